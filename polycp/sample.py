@@ -1,0 +1,74 @@
+"""The ordered arrays that every numerical layer works on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The complete rows in time order.
+
+    Within a segment, the mean of ``y`` is a polynomial in ``t`` plus a combination of the
+    ``covariates``; a combination of the ``fixed`` columns is shared by all segments.
+
+    Attributes
+    ----------
+    t : ndarray, shape (n,)
+        Non-decreasing times, in the axis's units. Origin and scale are arbitrary.
+    y : ndarray, shape (n,)
+    degree : int
+        The polynomial's degree; -1 for a model without even an intercept.
+    covariates : ndarray, shape (n, q)
+        Further columns whose coefficients change. ``q`` may be 0.
+    fixed : ndarray, shape (n, m)
+        Columns whose coefficients do not change. ``m`` may be 0.
+    weights : ndarray, shape (n,), or None
+        Positive precision weights.
+    min_size : int
+        Fewest rows in a segment.
+    """
+
+    t: Floats
+    y: Floats
+    degree: int
+    covariates: Floats
+    fixed: Floats
+    weights: Floats | None
+    min_size: int
+
+    @property
+    def n(self) -> int:
+        """Number of rows."""
+        return len(self.y)
+
+    @property
+    def n_coefficients(self) -> int:
+        """Coefficients in one segment."""
+        return self.degree + 1 + self.covariates.shape[1]
+
+    @cached_property
+    def root_weights(self) -> Floats:
+        """What each row is multiplied by to give its noise the common variance."""
+        return np.ones(self.n) if self.weights is None else np.sqrt(self.weights)
+
+    def take(self, rows: slice | Ints | Bools) -> "Sample":
+        """Return the sample of the given rows, which must stay in order."""
+        return replace(
+            self,
+            t=self.t[rows],
+            y=self.y[rows],
+            covariates=self.covariates[rows],
+            fixed=self.fixed[rows],
+            weights=None if self.weights is None else self.weights[rows],
+        )
+
+    def edges(self, indices: Ints) -> Ints:
+        """Return the change positions with 0 before them and ``n`` after."""
+        return np.concatenate(([0], indices, [self.n])).astype(np.intp)

@@ -1,0 +1,61 @@
+"""Progress bars for long work."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, Literal
+
+from polycp.errors import OptionError
+
+Progress = Literal["auto"] | bool
+Advance = Callable[[float], None]
+
+# With progress="auto", work that ends sooner than this many seconds shows nothing.
+_DELAY = 1.0
+
+
+def check_progress(progress: object) -> None:
+    """Refuse anything but ``"auto"``, ``True`` or ``False``."""
+    if not (isinstance(progress, bool) or (isinstance(progress, str) and progress == "auto")):
+        raise OptionError(f"progress must be 'auto', True or False, not {progress!r}.")
+
+
+@contextmanager
+def progress_bar(progress: Progress, description: str) -> Iterator[Advance]:
+    """Yield a function to call with the share of the work that is done.
+
+    The bar goes to standard error, and is removed when the work ends or is interrupted.
+    """
+    check_progress(progress)
+    wanted = progress is True or (progress == "auto" and _watched())
+    due = time.monotonic() + (0.0 if progress is True else _DELAY)
+    bar: Any = None
+
+    def advance(share: float) -> None:
+        nonlocal bar
+        if not wanted or time.monotonic() < due:
+            return
+        if bar is None:
+            bar = _open_bar(description)
+        bar.update(max(0.0, min(share, 1.0) - bar.n))
+
+    try:
+        advance(0.0)
+        yield advance
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def _watched() -> bool:
+    """Tell whether somebody is at a terminal or in a notebook."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def _open_bar(description: str) -> Any:
+    # The text bar also works in notebooks, and needs no widgets there.
+    from tqdm import tqdm
+
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
+    return tqdm(total=1.0, desc=description, bar_format=layout, leave=False, miniters=0)

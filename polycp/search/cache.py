@@ -1,0 +1,162 @@
+"""The segment costs of one series, and what searches on it have already found."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from polycp.errors import DataError, OptionError
+from polycp.sample import Floats, Ints
+from polycp.search.rows import Rows
+from polycp.search.table import Table
+from polycp.search.tree import Tree
+
+TABLE_ROWS = 6000
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """A segmentation.
+
+    Attributes
+    ----------
+    indices : ndarray of int
+        The first row of each segment but the first.
+    rss : float
+        The weighted residual sum of squares, over all segments.
+    """
+
+    indices: Ints
+    rss: float
+
+
+class CostCache:
+    """The weighted residual sum of squares of any run of rows, in memory linear in their number.
+
+    Nothing is computed until it is needed. Searches on one cache share their work.
+
+    Parameters
+    ----------
+    t : array_like, shape (n,)
+        Non-decreasing times. A change never falls between equal times.
+    y : array_like, shape (n,)
+    degree : int
+        The degree of each segment's polynomial in ``t``; -1 for none.
+    covariates : array_like, shape (n, q), optional
+        Further columns. They may be rank deficient, overall or within a segment.
+    weights : array_like, shape (n,), optional
+        Positive precision weights.
+    min_size : int
+        Fewest rows in a segment.
+
+    Examples
+    --------
+    >>> cache = CostCache([0, 1, 2, 3], [1.0, 3.0, 7.0, 7.0], 0)
+    >>> cache.cost([0, 2, 0], [2, 4, 4]).round(9)
+    array([ 2.,  0., 27.])
+    """
+
+    def __init__(
+        self,
+        t: ArrayLike,
+        y: ArrayLike,
+        degree: int,
+        *,
+        covariates: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        min_size: int = 1,
+    ) -> None:
+        self._t, self._y = np.asarray(t, dtype=float), np.asarray(y, dtype=float)
+        self.n, self.degree, self.min_size = len(self._y), int(degree), int(min_size)
+        self._covariates = (
+            np.empty((self.n, 0)) if covariates is None else np.asarray(covariates, dtype=float)
+        )
+        self._weights = None if weights is None else np.asarray(weights, dtype=float)
+        self.n_coefficients = self.degree + 1 + self._covariates.shape[1]
+        if self.n < max(self.min_size, 1):
+            raise DataError(f"{self.n} rows are too few for a segment of {self.min_size}.")
+        #: The optimum for each penalty, and for each number of changes, searched so far.
+        self.by_penalty: dict[float, Partition] = {}
+        self.by_count: dict[int, Partition] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the large structures, which are rebuilt on demand."""
+        return {k: v for k, v in vars(self).items() if k not in ("rows", "tree", "table")}
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The scaled rows."""
+        return Rows(self._t, self._y, self.degree, self._covariates, self._weights, self.min_size)
+
+    @cached_property
+    def tree(self) -> Tree:
+        """Summaries of aligned stretches."""
+        return Tree(self.rows)
+
+    @cached_property
+    def table(self) -> Table:
+        """Every segment's cost. For short series only."""
+        return Table(self.rows)
+
+    @cached_property
+    def rounding_floor(self) -> float:
+        """Differences in cost below this are rounding error in ``y``, not signal."""
+        squares = self._y**2 if self._weights is None else self._weights * self._y**2
+        return float(squares.sum() * (16 * (self.n_coefficients + 1) * np.finfo(float).eps) ** 2)
+
+    @cached_property
+    def max_changepoints(self) -> int:
+        """The most changes that ``min_size`` and tied times allow."""
+        positions = self.rows.positions
+        if len(positions) == 0 or positions[-1] - positions[0] == len(positions) - 1:
+            return -(-len(positions) // self.min_size)
+        following = np.searchsorted(positions, positions + self.min_size).tolist()
+        count = at = 0
+        while at < len(following):
+            count, at = count + 1, following[at]
+        return count
+
+    def with_response(self, y: ArrayLike) -> "CostCache":
+        """Return the cache of another response on the same rows."""
+        return CostCache(
+            self._t,
+            y,
+            self.degree,
+            covariates=self._covariates,
+            weights=self._weights,
+            min_size=self.min_size,
+        )
+
+    def cost(self, start: ArrayLike, end: ArrayLike) -> Floats:
+        """Return the cost of rows ``[start, end)``. Integer arrays broadcast."""
+        starts, ends = np.broadcast_arrays(np.asarray(start, np.intp), np.asarray(end, np.intp))
+        if ((starts < 0) | (starts > ends) | (ends > self.n)).any():
+            raise OptionError(f"A segment needs 0 <= start <= end <= {self.n}.")
+        if "table" in vars(self) and (ends - starts >= self.min_size).all():
+            return np.asarray(self.table.costs[ends, starts])
+        return self.tree.costs(starts.ravel(), ends.ravel()).reshape(starts.shape)
+
+    def split_costs(self, start: int, end: int) -> tuple[Ints, Floats]:
+        """Return every allowed split of rows ``[start, end)``, and the cost of its two sides."""
+        return self.split_costs_many(np.array([start]), np.array([end]))[0]
+
+    def split_costs_many(self, starts: Ints, ends: Ints) -> list[tuple[Ints, Floats]]:
+        """Return ``split_costs`` of many windows, for much less than a call for each."""
+        allowed, size = self.rows.positions, self.min_size
+        lows = np.searchsorted(allowed, starts + size)
+        highs = np.searchsorted(allowed, ends - size, side="right")
+        splits = [allowed[low:high].copy() for low, high in zip(lows, highs, strict=True)]
+        windows = list(zip(starts, splits, ends, strict=True))
+        if "table" in vars(self):
+            costs = self.table.costs
+            return [(at, costs[at, start] + costs[end, at]) for start, at, end in windows]
+        count = len(starts)
+        runs = self.rows.running_costs(
+            np.concatenate((starts, ends - 1)), np.tile(ends - starts, 2), np.repeat([1, -1], count)
+        )
+        return [
+            (at, runs[k][at - start - 1] + runs[count + k][end - at - 1])
+            for k, (start, at, end) in enumerate(windows)
+        ]

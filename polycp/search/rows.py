@@ -1,0 +1,158 @@
+"""The rows of one problem, scaled for the search, and running costs along them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from polycp.sample import Bools, Floats, Ints
+from polycp.search.factors import Factors, Layout, batches, join
+
+# Powers about a single node lose this many digits, at most, before nodes are spread instead.
+_DIGITS_TO_LOSE = 7.0
+
+
+class Rows:
+    """Times, columns and weights, with the positions at which a segment may start.
+
+    Times and covariates are scaled by powers of two, which is exact, and ``y`` loses a constant
+    that the intercept would absorb anyway. Row ``n`` is a row of no weight, used as padding.
+    """
+
+    def __init__(
+        self,
+        t: Floats,
+        y: Floats,
+        degree: int,
+        covariates: Floats,
+        weights: Floats | None,
+        min_size: int,
+    ) -> None:
+        n, q = covariates.shape
+        self.n, self.min_size = n, min_size
+        gaps = np.diff(t)
+        distinct = gaps > 0
+        tied = not distinct.all()
+        if tied:
+            gaps = gaps[distinct]
+
+        self.allowed: Bools = np.zeros(n + 1, dtype=bool)
+        self.allowed[1:n] = distinct
+        self.allowed[:min_size] = self.allowed[max(0, n - min_size + 1) :] = False
+
+        self.times = np.append(t, t[-1])
+        if degree > 0 and len(gaps):
+            self.times /= _power_of_two(np.sqrt(gaps.min()) * np.sqrt(t[-1] - t[0]))
+        self.columns = np.zeros((q + 1, n + 1))
+        self.columns[:q, :n] = (covariates / _power_of_two(np.abs(covariates).max(axis=0))).T
+        self.columns[q, :n] = y - np.median(y[:: n // 64 + 1]) if degree >= 0 else y
+        self.weights = np.ones(n + 1) if weights is None else np.append(weights, 0.0)
+        self.weights[n] = 0.0
+
+        self.layout = Layout(
+            degree=degree,
+            p=degree + 1 + q,
+            spread=_needs_spread_nodes(gaps, degree),
+            guarded=q > 0 or (tied and degree > 0),
+        )
+        # On a plain even grid, the design of a stretch depends on its length alone.
+        self.even = (
+            q == 0
+            and weights is None
+            and degree >= 0
+            and (degree == 0 or (not tied and _evenly_spaced(t)))
+        )
+
+    @cached_property
+    def positions(self) -> Ints:
+        """Where a change may fall."""
+        return np.flatnonzero(self.allowed)
+
+    def blank(self, near: Ints) -> Factors:
+        """Return summaries of no rows, for stretches that will hold the given rows."""
+        return Factors.empty(self.layout, self.times.take(near, mode="clip"))
+
+    def append(self, factors: Factors, index: Ints, where: Bools | None = None) -> None:
+        """Add row ``index[i]`` to stretch ``i``, in place; only ``where`` it says, if given."""
+        times, weights = self.times.take(index, mode="clip"), self.weights.take(index, mode="clip")
+        if where is not None:
+            times, weights = np.where(where, times, factors.nodes[0]), weights * where
+        factors.append(times, self.columns.take(index, axis=1, mode="clip"), weights)
+
+    def summarise(self, starts: Ints, length: int, steps: Ints | int = 1) -> Factors:
+        """Return the summaries of ``length`` rows from each start, going by ``steps``."""
+        result = self.blank(starts)
+        self.extend(result, starts, length, steps)
+        return result
+
+    def extend(self, factors: Factors, starts: Ints, length: int, steps: Ints | int = 1) -> Floats:
+        """Add ``length`` rows to each stretch in place, and return the cost after every one."""
+        rss = np.empty((length, len(starts)))
+        for part in batches(len(starts), self.layout.batch):
+            batch, index = factors[part].copy(), starts[part].copy()
+            step = steps if isinstance(steps, int) else steps[part]
+            for k in range(length):
+                self.append(batch, index)
+                rss[k, part] = batch.rss
+                index += step
+            factors[part] = batch
+        return rss
+
+    def running_costs(self, firsts: Ints, lengths: Ints, steps: Ints) -> list[Floats]:
+        """Return, for each run of rows, the costs of its first 1, 2, ... rows.
+
+        Run ``i`` has ``lengths[i]`` rows, from ``firsts[i]`` in the direction ``steps[i]``.
+        """
+        width = int(np.clip(np.sqrt(lengths.sum()) / 16, 4, 64))
+        counts = -(-lengths // width)
+        run, rank = ragged(counts)
+        direction = steps[run]
+        starts = firsts[run] + direction * rank * width
+        totals = accumulate(self.summarise(starts, width, direction), rank)
+        seeds = self.blank(starts)
+        later = np.flatnonzero(rank)
+        seeds[later] = totals[later - 1]
+        rss = self.extend(seeds, starts, width, direction).T.ravel()
+        offsets = (np.cumsum(counts) - counts) * width
+        return [rss[at : at + length] for at, length in zip(offsets, lengths, strict=True)]
+
+
+def ragged(counts: Ints) -> tuple[Ints, Ints]:
+    """Number the items of consecutive groups: return each item's group, and its rank there."""
+    group = np.repeat(np.arange(len(counts)), counts)
+    return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+
+
+def accumulate(factors: Factors, rank: Ints) -> Factors:
+    """Join each stretch, in place, to the ``rank`` stretches that come before it in the batch."""
+    span, top = 1, rank.max(initial=0)
+    while span <= top:
+        late = np.flatnonzero(rank & span)
+        factors[late] = join(factors, late - (rank[late] & (span - 1)) - 1, factors, late)
+        span *= 2
+    return factors
+
+
+def _power_of_two(size: Floats) -> Floats:
+    return np.ldexp(1.0, np.frexp(size)[1] - 1)
+
+
+def _evenly_spaced(t: Floats) -> bool:
+    """Tell whether the times differ from an even grid only by the rounding of a grid near 0."""
+    span = t[-1] - t[0]
+    error = np.abs(t - t[0] - np.linspace(0.0, span, len(t))).max()
+    return bool(error <= 4 * np.finfo(float).eps * span)
+
+
+def _needs_spread_nodes(gaps: Floats, degree: int) -> bool:
+    """Tell whether powers about one node would be too ill-conditioned in some stretch.
+
+    The worst stretch is a lone time followed, after a wide gap, by ``degree`` or more close ones.
+    """
+    if degree < 2 or len(gaps) <= degree:
+        return False
+    if degree > 5:
+        return True
+    bunch = gaps[: len(gaps) - degree + 1].copy()
+    for k in range(1, degree):
+        bunch += gaps[k : k + len(bunch)]
+    return bool((degree - 1) * np.log10(gaps.max() / bunch.min()) > _DIGITS_TO_LOSE)

@@ -1,5 +1,7 @@
 """What all columns of text share: trimming, spellings of "missing", and pointing at a cell."""
 
+from typing import Any
+
 import pandas as pd
 
 from polycp.errors import DataError
@@ -8,8 +10,10 @@ _SPELLINGS = (
     "na|n/a|n.a.|n.a|nan|-nan|nat|null|none|nil|missing|<na>|(null)|\\n|n/d|n.d.|k.a.|"
     ".|..|...|…|:|-|--|---|–|—|?|#n/a|#na|#n/a n/a|#nv|#div/0!|#value!|#ref!|#num!|#name?|#null!"
 )
-# In lower case. They mean "missing" among numbers and dates; among names, "NA" may be Namibia.
-MISSING = frozenset(_SPELLINGS.split("|"))
+# They mean "missing" among numbers and dates; among names, "NA" may be Namibia.
+MISSING = frozenset(
+    "|".join([_SPELLINGS, _SPELLINGS.upper(), _SPELLINGS.title(), "NaN|-NaN|NaT|N/a"]).split("|")
+)
 
 _BLANKS = " \t\r\n\0\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
@@ -28,14 +32,20 @@ def trimmed(column: pd.Series) -> pd.Series:
     return column.str.strip(_BLANKS)
 
 
+def in_arrow(column: pd.Series) -> Any:
+    """Return the Arrow array behind a column of text, whose conversions are quickest; or None."""
+    backed = getattr(column.dtype, "storage", "") == "pyarrow"
+    return column.array.__arrow_array__() if backed else None
+
+
 def is_missing(text: str) -> bool:
     """Tell whether a trimmed cell is empty or spells "missing"."""
-    return not text or text.lower() in MISSING
+    return not text or text in MISSING
 
 
 def are_missing(column: pd.Series) -> pd.Series:
     """Tell which trimmed cells are empty or spell "missing"."""
-    return column.isna() | column.str.lower().isin([*MISSING, ""])
+    return column.isna() | column.isin([*MISSING, ""])
 
 
 def point_at(column: pd.Series, position: int) -> str:

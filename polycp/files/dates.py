@@ -1,6 +1,7 @@
 """Read a column of dates, never guessing between day and month."""
 
 import re
+from contextlib import suppress
 from datetime import timedelta, timezone
 from typing import NoReturn
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from polycp.errors import DataError, warn
-from polycp.files.cells import UnsettledError, are_missing, point_at, trimmed
+from polycp.files.cells import UnsettledError, are_missing, in_arrow, point_at, trimmed
 from polycp.files.date_spellings import CLOCK_START, Clock, read_clock, read_day
 from polycp.sample import Bools, Ints
 
@@ -85,8 +86,9 @@ def read_times(
     times = _with_format(cells, date_format) if date_format else _iso(cells)
     if times is None:
         times = _spelled_out(cells, dayfirst, notes)
-    source = np.where(present, np.cumsum(present) - 1, -1)
-    values = times.array.take(source, allow_fill=True)
+    values = times.array
+    if not present.all():
+        values = values.take(np.where(present, np.cumsum(present) - 1, -1), allow_fill=True)
     return pd.Series(values, index=text.index, name=text.name), notes
 
 
@@ -117,6 +119,12 @@ def _with_format(cells: pd.Series, layout: str) -> pd.Index:
 
 def _iso(cells: pd.Series) -> pd.Index | None:
     """Read plain ISO 8601 at the speed of pandas; None leaves the column to the general reader."""
+    if re.fullmatch(_ISO, cells.iloc[0]) and (arrow := in_arrow(cells)) is not None:
+        with suppress(ValueError):
+            times = np.asarray(arrow.cast("timestamp[us]"))
+            # Arrow knows a year 0, and Python does not.
+            if times.min() >= np.datetime64("0001-01-01"):
+                return pd.Index(times)
     zone = re.search(_ZONE + "$", cells.iloc[0])
     if not cells.str.fullmatch(_ISO + _ZONE if zone else _ISO).all():
         return None
@@ -203,9 +211,9 @@ def _calendar(
             _refuse(cells, short, "may begin or end with its year", cure)
     if not valid.all():
         _refuse(cells, ~valid, "is not in the calendar")
-    if short.all() and (fields["kind"] == "month").all() and year.max() <= 31:
-        if 2 * np.count_nonzero(np.diff(month)) < np.count_nonzero(np.diff(year)):
-            _refuse(cells, short, "may be a day without a year")
+    could_be_days = short.all() and (fields["kind"] == "month").all() and year.max() <= 31
+    if could_be_days and 2 * np.count_nonzero(np.diff(month)) < np.count_nonzero(np.diff(year)):
+        _refuse(cells, short, "may be a day without a year")
     if short.any():
         span = " to ".join(str(end.astype("datetime64[Y]")) for end in (dates.min(), dates.max()))
         notes.append(f"Column {cells.name!r} has two-digit years, which were read as {span}.")

@@ -1,0 +1,75 @@
+"""A file's cells as text, before anything is known of their meaning."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from polycp.files.cells import is_missing, trimmed
+from polycp.files.date_spellings import looks_like_time
+from polycp.files.numerals import looks_like_number
+from polycp.sample import Ints
+
+CellKind = Literal["missing", "value", "word"]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Trimmed cells, with short rows padded.
+
+    Attributes
+    ----------
+    cells : DataFrame
+        Indexed by "line" in a text file and by "row" in a sheet, counting from 1.
+    widths : ndarray
+        The number of fields that each row had.
+    sep : str or None
+        What separated the fields.
+    quoted : bool
+        Whether the last row's first field was in quotes, as R's row names are.
+    """
+
+    cells: pd.DataFrame
+    widths: Ints
+    sep: str | None = None
+    quoted: bool = False
+
+    @property
+    def place(self) -> str:
+        """The word for a row in messages."""
+        return str(self.cells.index.name)
+
+
+def tidy_cells(cells: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """Number the columns of a frame of text, trim its cells and set its index."""
+    columns = {k: trimmed(cells.iloc[:, k]).array for k in range(cells.shape[1])}
+    return pd.DataFrame(columns, index=index, copy=False)
+
+
+def from_rows(rows: Sequence[Sequence[str]], index: pd.Index) -> tuple[pd.DataFrame, Ints]:
+    """Return the cells and widths of rows of any lengths."""
+    widths = np.fromiter(map(len, rows), np.intp, len(rows))
+    width = widths.max(initial=0)
+    padded = [row if len(row) == width else [*row, *[""] * (width - len(row))] for row in rows]
+    cells = pd.DataFrame(padded, dtype=object).astype("string")
+    return tidy_cells(cells, index), widths
+
+
+def take(cells: pd.DataFrame, rows: Ints) -> pd.DataFrame:
+    """Return rows at rising positions; a slice where it can be, which copies nothing."""
+    unbroken = len(rows) and rows[-1] - rows[0] + 1 == len(rows)
+    return cells.iloc[rows[0] : rows[-1] + 1] if unbroken else cells.iloc[rows]
+
+
+@lru_cache(maxsize=4096)
+def kind_of(cell: str) -> CellKind:
+    """Tell a number or a date from a word."""
+    if is_missing(cell):
+        return "missing"
+    if len(cell) > 60 or not re.search(r"\d", cell):
+        return "word"
+    return "value" if looks_like_number(cell) or looks_like_time(cell) else "word"

@@ -1,0 +1,188 @@
+"""Read a table from a file as people save it."""
+
+import io
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from polycp.errors import DataError, OptionError, PolycpWarning, warn
+from polycp.files.columns import Column, find_columns, type_columns
+from polycp.files.decoding import decode
+from polycp.files.delimited import split_text
+from polycp.files.frames import as_frame
+from polycp.files.grid import tidy_cells
+from polycp.files.layout import find_table
+from polycp.files.options import ReadOptions
+from polycp.files.source import Source, format_of, load
+from polycp.files.workbook import split_sheet
+
+_PROBLEMS = "polycp_unsettled"
+
+
+class ReadingWarning(PolycpWarning):
+    """Something in a file was left out, or read otherwise than it is written."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A file's columns, and what should be said of the file as a whole."""
+
+    columns: dict[str, Column]
+    notes: list[str]
+
+    def frame(self) -> pd.DataFrame:
+        """Return the columns side by side, with rows numbered from 0."""
+        frame = pd.DataFrame({name: column.values.array for name, column in self.columns.items()})
+        if problems := {name: c.problem for name, c in self.columns.items() if c.problem}:
+            frame.attrs[_PROBLEMS] = problems
+        return frame
+
+
+def read_table(
+    source: Source,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+    skip_rows: int | None = None,
+    skip_footer: int | None = None,
+    na_values: Iterable[str] = (),
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    dates: Iterable[str] = (),
+    text: Iterable[str] = (),
+) -> pd.DataFrame:
+    """Read CSV, TSV, Excel or Parquet, as programs and people save them.
+
+    Whatever is left out, or read otherwise than it is written, is told in a `ReadingWarning`.
+    A column that can be read in two ways stays text, and the warning names the option that
+    settles it. The options are needed only then.
+
+    Parameters
+    ----------
+    source : path, open file or "-"
+        ``"-"`` is standard input. Text may be compressed with gzip, bzip2 or xz.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by position from 0.
+    encoding : str, optional
+        Such as ``"cp1251"``.
+    sep : str, optional
+        One character, ``"tab"``, or ``"space"`` for any run of blanks.
+    decimal : {".", ","}, optional
+        The decimal mark. The other one then separates thousands.
+    header : bool, optional
+        Whether the file has column names. Without them the columns are V1, V2, ...
+    skip_rows, skip_footer : int, optional
+        The number of lines above the header, and below the data.
+    na_values : list of str
+        More spellings of "missing", such as ``"-999"``.
+    dayfirst : bool, optional
+        Whether ``01/02/2024`` is 1 February.
+    date_format : str, optional
+        A `strptime` layout, for dates that are not recognised without one.
+    dates : list of str
+        Columns of dates that look like numbers: ``20240131``, or Excel's day numbers.
+    text : list of str
+        Columns to keep as they are written.
+
+    Returns
+    -------
+    DataFrame
+
+    Raises
+    ------
+    DataError
+        If the file cannot be read as a table.
+
+    Examples
+    --------
+    >>> import io
+    >>> read_table(io.StringIO("month;sales\\n1992-01;12.5\\n1992-02;13.25\\n"))
+         month  sales
+    0  1992-01  12.50
+    1  1992-02  13.25
+    """
+    options = ReadOptions(
+        sheet=sheet,
+        encoding=encoding,
+        sep=sep,
+        decimal=decimal,
+        header=header,
+        skip_rows=skip_rows,
+        skip_footer=skip_footer,
+        na_values=na_values,
+        dayfirst=dayfirst,
+        date_format=date_format,
+        dates=dates,
+        text=text,
+    )
+    reading = read(source, options)
+    notes = list(reading.notes)
+    for column in reading.columns.values():
+        notes += column.notes
+        if column.problem:
+            notes.append(f"{column.problem} Until then the column is text.")
+    for note in notes:
+        warn(note, ReadingWarning)
+    return reading.frame()
+
+
+def read(source: Source, options: ReadOptions) -> Reading:
+    """Read a table, and return what there is to say of it instead of warning."""
+    content = load(source)
+    form = format_of(content)
+    notes: list[str] = []
+    if options.sheet is not None and form != "workbook":
+        raise OptionError("A sheet was asked for, but the file is not a workbook.")
+    if isinstance(content, str):
+        grid = split_text(content, options)
+    elif form == "parquet":
+        return Reading(_parquet_columns(content, options), notes)
+    elif form == "workbook":
+        grid = split_sheet(content, options, notes)
+    else:
+        grid = split_text(decode(content, options.encoding, notes), options)
+    return Reading(type_columns(find_table(grid, options, notes), grid.sep, options), notes)
+
+
+def unsettled(frame: pd.DataFrame, name: object) -> str | None:
+    """Say why `read_table` left as text a column that looks like numbers or dates, if it did."""
+    problem = frame.attrs.get(_PROBLEMS, {}).get(name)
+    still_text = problem and name in frame and pd.api.types.infer_dtype(frame[name]) == "string"
+    return problem if still_text else None
+
+
+def _parquet_columns(content: bytes, options: ReadOptions) -> dict[str, Column]:
+    """Keep Parquet's own types, and read only its text as a CSV file's is read."""
+    try:
+        from pyarrow import ArrowException, parquet
+    except ImportError as error:
+        raise DataError("Parquet needs pyarrow: install it, or save the table as CSV.") from error
+    try:
+        frame = as_frame(parquet.ParquetFile(io.BytesIO(content)).read())
+    except (ArrowException, OSError) as error:
+        raise DataError(f"The Parquet file is damaged: {error}") from error
+    named = any(name is not None and name not in frame for name in frame.index.names)
+    dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and not frame.index.name
+    frame = frame.reset_index(drop=not (named or dated)).rename(columns=str)
+    if not frame.columns.is_unique:
+        raise DataError("The Parquet file has two columns of one name. Rename one of them.")
+    dates, text = (find_columns(names, frame.columns) for names in (options.dates, options.text))
+    columns = {name: Column(frame[name]) for name in frame.columns}
+    for name, column in columns.items():
+        is_text = pd.api.types.infer_dtype(column.values) == "string"
+        asked = name in text or (name in dates and column.values.dtype.kind in "iuf")
+        if len(frame) and (
+            is_text or asked or (options.na_values and column.values.dtype.kind in "iuf")
+        ):
+            cells = frame[[name]].convert_dtypes().astype("string").fillna("")
+            cells = tidy_cells(cells, pd.RangeIndex(1, len(frame) + 1)).set_axis([name], axis=1)
+            own = replace(options, dates=[name] * (name in dates), text=[name] * (name in text))
+            typed = type_columns(cells, None, own if is_text else replace(own, decimal="."))[name]
+            if is_text and typed.values.dtype.kind in "if" and not typed.notes:
+                typed.notes.append(f"Column {name!r} is stored as text, and was read as numbers.")
+            columns[name] = typed
+    return columns

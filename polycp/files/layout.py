@@ -23,7 +23,8 @@ _TOTAL = (
 )
 _NOTE = r"(?i)[#*©†`]|(?:sources?|notes?|quelle|fuente)\b|\D[^:]*:|\d[.)]? \D{4}|\S+ \S+ \S+ \S"
 _UNIT = (
-    r"(?i)[(\[].*[)\]]|in .*|\S{0,4}[/%°$€£²³^]\S{0,5}|units?|[kmcµn]?[gmlsvw]|[kmg]wh?|h?pa|deg ?[cf]?|"
+    r"(?i)[(\[].*[)\]]|in .*|\S{0,4}[/%°$€£²³^]\S{0,5}|units?|[kmcµn]?[gmlsvw]|[kmg]wh?|"
+    r"h?pa|deg ?[cf]?|"
     r"pp[mb]|usd|eur|gbp|days|years|sec|min|hours|pcs|[ymd]{2,4}[-.][-.ymd]+"
 )
 
@@ -71,7 +72,9 @@ class _Layout:
         self._left_out("above the header", np.arange(start - 1))
         first = start
         while len(self.valued) and start < min(len(head), first + 3):
-            if head[start].values or not head[start].words or head[start].label[0].isdigit():
+            row = head[start]
+            dashes = not "".join(row.cells).strip("-–")
+            if row.values or not (row.words or dashes) or row.label[0].isdigit():
                 break
             start += 1
         self._left_out("under the header", np.arange(first, start))
@@ -121,7 +124,8 @@ class _Layout:
         if not above:
             return 0 if options.header else None
         block = max((k for k in above if self.after_gap[k]), default=0)
-        used = self.filled[self.rows[min(first_data, len(head) - 1) :][:_MARGIN]].any(axis=0)
+        data = self.rows[min(first_data, len(head) - 1) :][:_MARGIN]
+        used = np.count_nonzero(self.filled[data], axis=0) > 0
         used[self.valued] = True
         merits = {k: _merit(list(compress(head[k].cells, used))) for k in above if k >= block}
         return max(merits, key=lambda k: (merits[k], k))

@@ -78,6 +78,7 @@ def test_harmless_differences_are_read_without_remark(content):
         ("```csv\n" + CLEAN + "```\n", "below the data"),
         (CLEAN.replace("y\n", "y\n(s),(m3/s)\n"), "under the header"),
         (CLEAN.replace("y\n", "y\n,kg\n"), "under the header"),
+        (CLEAN.replace("y\n", "y\n,-\n"), "under the header"),
         (CLEAN + "Total,13463\n", "line 5, 'Total, 13463'"),
         (CLEAN + "\nSource: the bureau\n* provisional\n", "line 7"),
         (CLEAN + "Source: the bureau, 2020\n", "below the data"),

@@ -1,11 +1,17 @@
-"""The errors and warnings that polycp raises."""
+"""The errors and warnings that polycp raises, and the caller that they are for."""
 
 import difflib
+import os
 import sys
 import warnings
-from collections.abc import Iterable
-from pathlib import Path
+from collections import ChainMap
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
+from typing import Any
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 class PolycpError(ValueError):
@@ -36,14 +42,47 @@ class MissingDataWarning(PolycpWarning):
     """Rows with missing values were left out."""
 
 
+_STAND_IN: ContextVar[tuple[Mapping[str, Any], list[PolycpWarning]] | None] = ContextVar(
+    "stand_in", default=None
+)
+
+
+@contextmanager
+def as_caller(variables: Mapping[str, Any]) -> Iterator[list[PolycpWarning]]:
+    """Stand in for the user: formulas see ``variables``, and warnings go to the yielded list.
+
+    Unlike `warnings.catch_warnings`, this holds for one thread only.
+    """
+    heard: list[PolycpWarning] = []
+    token = _STAND_IN.set((variables, heard))
+    try:
+        yield heard
+    finally:
+        _STAND_IN.reset(token)
+
+
+def callers_variables() -> Mapping[str, Any]:
+    """Return what a formula such as ``poly(t, degree)`` may refer to."""
+    if stand_in := _STAND_IN.get():
+        return stand_in[0]
+    frame = _calling_frame()[0]
+    return ChainMap(frame.f_locals, frame.f_globals)
+
+
 def warn(message: str, category: type[PolycpWarning] = PolycpWarning) -> None:
-    """Issue a warning that points at the first caller outside this package."""
-    package = Path(__file__).parent
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and package in Path(frame.f_code.co_filename).parents:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    """Issue a warning that points at the user's own line."""
+    if stand_in := _STAND_IN.get():
+        stand_in[1].append(category(message))
+    else:
+        warnings.warn(message, category, stacklevel=_calling_frame()[1] + 1)
+
+
+def _calling_frame() -> tuple[FrameType, int]:
+    """Return the nearest frame outside this package, and how far above the caller it is."""
+    frame, depth = sys._getframe(1), 0
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
 
 
 def suggest(name: object, known: Iterable[object], plural: str = "columns") -> str:

@@ -112,9 +112,8 @@ def standard_errors(functionals: Floats, cov: Floats) -> Floats:
 def _through_fixed(fit: PiecewiseFit, block: slice) -> Floats:
     """Return how the estimates move with the data's coordinates on ``fit.fixed.q``."""
     fixed = fit.fixed
-    return np.linalg.solve(
-        fixed.triangle.T, np.hstack((-fixed.overlap[block].T, np.eye(len(fixed.q))))
-    )
+    sides = np.hstack((-fixed.overlap[block].T, np.eye(len(fixed.q))))
+    return np.asarray(np.linalg.solve(fixed.triangle.T, sides))
 
 
 def _influence(fit: PiecewiseFit, first: int, count: int) -> tuple[slice, Floats]:

@@ -105,3 +105,8 @@ def extend_basis(q: Floats, columns: Floats, sizes: Floats) -> tuple[Floats, Flo
             kept[j] = True
             rank += 1
     return basis[:rank], triangle[:rank, :rank], kept
+
+
+def triangular_factor(rows: Floats) -> Floats:
+    """Return R of the QR decomposition of a matrix, or of each in a stack."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))

@@ -1,0 +1,1 @@
+"""What follows from the changes: joins, segment regressions, intervals and tests."""

@@ -1,0 +1,123 @@
+"""A segment's coefficients, with textbook intervals and ones that allow for the search."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polycp.inference.changes import Change, effective_df
+from polycp.inference.estimate import Estimate
+from polycp.regression import make_piece
+from polycp.regression.covariance import (
+    covariance,
+    df_resid,
+    residual_variance,
+    standard_errors,
+    unit_covariance,
+)
+from polycp.sample import Floats
+
+# How many plausible positions of a change are refitted, spread over its confidence set.
+_REFITS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """Estimates with their errors, and the distance to each end of their intervals."""
+
+    estimate: Floats
+    std_error: Floats
+    df: float
+    below: Floats
+    above: Floats
+
+
+def quantile(df: float, level: float) -> float:
+    """Return the multiplier of a two-sided t interval; NaN without degrees of freedom."""
+    from scipy.special import ndtri, stdtrit
+
+    tail = (1 + level) / 2
+    return float(ndtri(tail) if np.isinf(df) else stdtrit(df, tail) if df > 0 else np.nan)
+
+
+def values(estimate: Estimate, k: int) -> Floats:
+    """Return segment ``k``'s coefficients, in powers of the time since its first row."""
+    fit = estimate.fit
+    found = _coefficient_map(estimate, k) @ fit.piece_coordinates(k)
+    return np.where(fit.pieces[k].estimable, found, np.nan)
+
+
+def textbook(estimate: Estimate, k: int, level: float) -> Coefficients:
+    """Return what a regression that takes the changes as known gives."""
+    fit, rule = estimate.fit, estimate.options.covariance
+    errors = standard_errors(_coefficient_map(estimate, k), covariance(fit, rule, k))
+    errors = np.where(fit.pieces[k].estimable, errors, np.nan)
+    reach = quantile(rule.df(fit, k), level) * errors
+    return Coefficients(values(estimate, k), errors, rule.df(fit, k), reach, reach)
+
+
+def fixed_terms(estimate: Estimate, level: float) -> Coefficients:
+    """Return the coefficients that all segments share."""
+    fit, rule = estimate.fit, estimate.options.covariance
+    kept, errors = fit.fixed.estimable, np.full(len(fit.fixed_coef), np.nan)
+    if kept.any():
+        errors[kept] = np.sqrt(np.diag(covariance(fit, rule, 0))[fit.pieces[0].rank :])
+    reach = quantile(rule.df(fit, 0), level) * errors
+    found = np.where(kept, fit.fixed_coef, np.nan)
+    return Coefficients(found, errors, rule.df(fit, 0), reach, reach)
+
+
+def adjusted(estimate: Estimate, k: int, level: float) -> Coefficients:
+    """Return intervals that allow for the noise model and for the changes being estimated.
+
+    The errors follow the noise model, with each knot let loose. Then, for each unjoined end of
+    the segment, the interval is stretched over the refits at that end's plausible positions.
+    """
+    plain, fit, phi = textbook(estimate, k, level), estimate.relaxed_fit, estimate.noise.phi
+    functionals = _coefficient_map(estimate, k)
+    unit = standard_errors(functionals, unit_covariance(fit, k, phi=phi))
+    variance = estimate.noise.sigma**2 if phi else residual_variance(fit, k)
+    errors = np.maximum(plain.std_error, unit * np.sqrt(variance))
+    df = effective_df(fit.df_resid, phi) if phi else df_resid(fit, k)
+    multiplier = quantile(df, level)
+    reach = multiplier * errors
+    stretches = np.zeros((2, len(reach)))
+    for change in estimate.changes[max(k - 1, 0) : k + 1]:
+        if change.continuity < 0 and not estimate.known:
+            stretches += _stretch(estimate, k, change, reach, level) ** 2
+    below, above = reach + np.sqrt(stretches)
+    return Coefficients(plain.estimate, (below + above) / (2 * multiplier), df, below, above)
+
+
+def _stretch(estimate: Estimate, k: int, change: Change, reach: Floats, level: float) -> Floats:
+    """Return how far beyond ``reach``, down and up, the intervals go as one end moves."""
+    profile, rows = change.profile, estimate.fit.pieces[k].rows
+    plausible = profile.plausible(level)
+    chosen = plausible[np.linspace(0, len(plausible) - 1, _REFITS).round().astype(np.intp)]
+    stretch = np.zeros((2, len(reach)))
+    others = np.setdiff1d(chosen, [change.position])
+    if not len(others):
+        return stretch
+    centre, spread = _refit(estimate, k, rows.start, rows.stop)
+    used = profile.statistic[np.searchsorted(profile.positions, others)] / profile.cutoff(level)
+    for position, share in zip(others, np.minimum(used, 1.0), strict=True):
+        ends = (position, rows.stop) if change.k < k else (rows.start, position)
+        moved, moved_spread = _refit(estimate, k, *ends)
+        # A less likely position has used up some of the likelihood that the interval may spend.
+        left = reach * moved_spread / spread * np.sqrt(1 - share)
+        stretch = np.fmax(stretch, np.array([centre - moved, moved - centre]) + left - reach)
+    return stretch
+
+
+def _refit(estimate: Estimate, k: int, start: int, stop: int) -> tuple[Floats, Floats]:
+    """Return plain coefficients on these rows in segment ``k``'s basis, and their unit errors."""
+    sample = estimate.sample
+    piece = make_piece(sample, start, stop)
+    functionals = piece.coefficient_map(sample.t[estimate.fit.pieces[k].rows.start])
+    functionals[~piece.estimable] = np.nan
+    coordinates = piece.q @ (estimate.series.y[piece.rows] * sample.root_weights[piece.rows])
+    return functionals @ coordinates, standard_errors(functionals, np.eye(piece.rank))
+
+
+def _coefficient_map(estimate: Estimate, k: int) -> Floats:
+    piece = estimate.fit.pieces[k]
+    return piece.coefficient_map(estimate.sample.t[piece.rows.start])

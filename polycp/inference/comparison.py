@@ -1,0 +1,98 @@
+"""Rival models for the same rows, and the criteria that they are judged by."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from polycp.errors import PolycpError
+from polycp.inference.estimate import Estimate, estimate, make_cache
+from polycp.inference.prediction import Points, predict_mean
+from polycp.inference.significance import whiten
+from polycp.options import FitOptions
+from polycp.regression import PiecewiseFit
+from polycp.sample import Floats, Sample
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    """A model to fit: its name, sample and options, and the times of its changes if known."""
+
+    name: str
+    sample: Sample
+    options: FitOptions
+    known: Floats | None = None
+
+    def run(self) -> Estimate:
+        """Fit it."""
+        return estimate(self.sample, make_cache(self.sample), self.options, self.known)
+
+
+def rivals(
+    own: Estimate, degrees: Sequence[int], breaks: Mapping[str, Floats], default_min_size: bool
+) -> list[Rival]:
+    """Return the single regression, the search at other degrees, and the user's own breaks."""
+    sample, options = own.sample, own.options
+    plain = FitOptions(noise=options.noise, refine=options.refine)
+    found = [Rival("no change", sample, plain, np.empty(0))]
+    for degree in degrees:
+        other = replace(sample, degree=degree)
+        if default_min_size:
+            other = replace(other, min_size=2 * other.n_coefficients)
+        continuity = options.continuity
+        if isinstance(continuity, int):
+            continuity = min(continuity, degree - 1) if degree else None
+        # A number of changes, or a penalty in units of RSS, does not carry over to another degree.
+        rule = options.penalty if isinstance(options.penalty, str) else "auto"
+        chosen = replace(plain, penalty=rule, continuity=continuity)
+        found.append(Rival(f"degree {degree}", other, chosen))
+    return found + [Rival(name, sample, plain, times) for name, times in breaks.items()]
+
+
+def n_parameters(found: Estimate) -> int:
+    """Return the free coefficients, and one more for each change that was estimated."""
+    return found.fit.rank + (0 if found.known else len(found.indices))
+
+
+def log_likelihood(fit: PiecewiseFit, *, ar1: bool = False) -> float:
+    """Return the Gaussian log-likelihood; with ``ar1``, at the residuals' own autocorrelation."""
+    resid, n = fit.weighted_resid, fit.sample.n
+    if not fit.rss:
+        return math.inf
+    phi = float(resid[1:] @ resid[:-1]) / fit.rss if ar1 else 0.0
+    innovations = whiten(resid, phi)
+    jacobian = math.log(1 - phi**2) / 2 + float(np.log(fit.sample.root_weights).sum())
+    return jacobian - n / 2 * (math.log(2 * math.pi * float(innovations @ innovations) / n) + 1)
+
+
+def bic(found: Estimate, *, ar1: bool = False) -> float:
+    """Return BIC as statsmodels does, with the estimated changes counted as parameters."""
+    count = n_parameters(found) + ar1
+    return count * math.log(found.sample.n) - 2 * log_likelihood(found.fit, ar1=ar1)
+
+
+def cross_validated_error(found: Estimate, folds: int, block: int) -> float:
+    """Return the weighted mean squared error on held-out rows; NaN if a fold cannot be fitted.
+
+    Runs of ``block`` rows go to the folds in turn. Each fold searches anew for the same number
+    of changes, so the error includes what their positions overfit.
+    """
+    sample, count = found.sample, len(found.indices)
+    fold_of = np.arange(sample.n) // block % folds
+    options = replace(found.options, penalty="auto", n_changepoints=None if found.known else count)
+    known = found.joins.knots if found.known else None
+    errors = np.full(sample.n, np.nan)
+    for fold in range(folds):
+        held = sample.take(fold_of == fold)
+        smaller = max(sample.min_size * (folds - 1) // folds - 1, min(sample.min_size, 2))
+        train = replace(sample.take(fold_of != fold), min_size=smaller)
+        if known is not None and not np.diff(train.edges(np.searchsorted(train.t, known))).all():
+            return math.nan
+        try:
+            fit = Rival("", train, options, known).run().fit
+        except PolycpError:
+            return math.nan
+        mean = predict_mean(fit, Points(held.t, held.covariates, held.fixed))
+        errors[fold_of == fold] = (held.y - mean) * held.root_weights
+    return float(np.nanmean(errors**2)) if np.isfinite(errors).any() else math.nan

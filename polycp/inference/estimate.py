@@ -1,0 +1,200 @@
+"""One run of the estimator on a sample."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from polycp.inference.changes import Change
+from polycp.inference.joining import far_ends, fit_joined, require_joinable, without_fixed
+from polycp.inference.knots import FarEnd, Series
+from polycp.inference.scan import ChangeTest, scan
+from polycp.inference.significance import SplitTest, change_test
+from polycp.options import FitOptions
+from polycp.progress import Advance
+from polycp.regression import Joins, PiecewiseFit, fit_pieces
+from polycp.sample import Floats, Ints, Sample
+from polycp.search import CostCache
+from polycp.selection import Caution, NoiseModel, Selection, diagnose, select
+
+# In segments this long on average, needless changes no longer hide autocorrelation.
+_LONG_SEGMENT = 500
+# The test for any change spends this share of its level on the changes that were found.
+_FOUND_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The changes and joins. All that follows from them is worked out on first use."""
+
+    sample: Sample
+    options: FitOptions
+    selection: Selection
+    indices: Ints
+    joins: Joins
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def known(self) -> bool:
+        """Whether the changes were given, not estimated."""
+        return self.selection.rule == "known"
+
+    @property
+    def cache(self) -> CostCache:
+        """The costs of ``y`` less its fixed part."""
+        return self.selection.cache
+
+    @property
+    def noise(self) -> NoiseModel:
+        """The noise model."""
+        return self.selection.noise
+
+    @cached_property
+    def fit(self) -> PiecewiseFit:
+        """The final least squares fit."""
+        return fit_pieces(self.sample, self.indices, self.joins)
+
+    @cached_property
+    def series(self) -> Series:
+        """The data less their fixed part."""
+        return without_fixed(self.fit)
+
+    @cached_property
+    def variance(self) -> float:
+        """The noise's long-run variance: never zero, and infinite if the data cannot tell it."""
+        variance = self.noise.long_run_variance if self.noise.phi else self.fit.sigma**2
+        if np.isnan(variance):
+            return np.inf
+        return float(max(variance, self.cache.rounding_floor, 1e-300))
+
+    @cached_property
+    def cautions(self) -> tuple[Caution, ...]:
+        """What the residuals show that the model does not allow for."""
+        return diagnose(self.sample, self.fit, self.noise)
+
+    @cached_property
+    def changes(self) -> tuple[Change, ...]:
+        """The changes, in order."""
+        return tuple(Change(self, k) for k in range(len(self.indices)))
+
+    @property
+    def relaxed_joins(self) -> Joins:
+        """Joins of one order less: to first order, that is the same as letting knots move."""
+        return Joins(self.joins.knots, np.maximum(self.joins.orders - 1, -1))
+
+    @cached_property
+    def relaxed_fit(self) -> PiecewiseFit:
+        """A fit whose standard errors allow for the knots having been estimated."""
+        if self.known or (self.joins.orders < 0).all():
+            return self.fit
+        return fit_pieces(self.sample, self.indices, self.relaxed_joins)
+
+    @cached_property
+    def relaxed_ends(self) -> tuple[list[FarEnd], list[FarEnd]]:
+        """For each knot, what the data beyond its neighbours say, as those neighbours move."""
+        arguments = self.series, self.indices, self.relaxed_joins
+        return far_ends(*arguments, backward=False), far_ends(*arguments, backward=True)
+
+    def change_test(self, k: int) -> SplitTest:
+        """Return the test of change ``k``."""
+        if k not in self._change_tests:
+            change, floor = self.changes[k], self.cache.rounding_floor
+            self._change_tests[k] = change_test(
+                self.sample, change.start, change.position, change.stop, self.test_phi, floor
+            )
+        return self._change_tests[k]
+
+    def test(self, n_simulations: int, advance: Advance) -> ChangeTest:
+        """Return the test for any change."""
+        if n_simulations not in self._tests:
+            self._tests[n_simulations] = self._test(n_simulations, advance)
+        return self._tests[n_simulations]
+
+    def _test(self, n_simulations: int, advance: Advance) -> ChangeTest:
+        phi, rng = self.test_phi, np.random.default_rng(self.options.random_state)
+        noise = f"AR(1) noise with phi = {phi:.2f}" if phi else "independent noise"
+        null = f"one regression holds throughout, with Gaussian {noise}."
+        scanned = scan(self.sample, phi, self.cache.rounding_floor, n_simulations, rng, advance)
+        if scanned is None:
+            return ChangeTest(float("nan"), 1.0, null, 0, "there are too few rows to split")
+        # The scan's bins can miss short segments; the changes' own tests cannot.
+        longest = np.argsort([-change.spacing for change in self.changes], kind="stable")[:10]
+        found = min((self.change_test(int(k)).p_value for k in longest), default=1.0)
+        pvalue = min(scanned[1] / (1 - _FOUND_SHARE), found / _FOUND_SHARE, 1.0)
+        return ChangeTest(scanned[0], pvalue, null, n_simulations)
+
+    @cached_property
+    def test_phi(self) -> float:
+        """The autocorrelation that tests allow for.
+
+        Changes that were forced on the data soak up autocorrelation, and would then look
+        significant. So it is taken from the residuals of the default rule's changes.
+        """
+        options, count = self.options, len(self.indices)
+        trusted = self.selection.rule == "auto" or self.sample.n >= _LONG_SEGMENT * (count + 1)
+        if options.noise == "iid" or trusted:
+            return self.noise.phi
+        default = FitOptions(refine=options.refine, noise=options.noise)
+        cache = make_cache(self.sample) if self.sample.fixed.shape[1] else self.cache
+        return estimate(self.sample, cache, default).noise.phi
+
+    @cached_property
+    def _change_tests(self) -> dict[int, SplitTest]:
+        return {}
+
+    @cached_property
+    def _tests(self) -> dict[int, ChangeTest]:
+        return {}
+
+
+def make_cache(sample: Sample) -> CostCache:
+    """Return the segment-cost cache of a sample."""
+    return CostCache(
+        sample.t,
+        sample.y,
+        sample.degree,
+        covariates=sample.covariates,
+        weights=sample.weights,
+        min_size=sample.min_size,
+    )
+
+
+def estimate(
+    sample: Sample,
+    cache: CostCache,
+    options: FitOptions,
+    known: Floats | None = None,
+    advance: Advance | None = None,
+) -> Estimate:
+    """Find the changes, or take them at the ``known`` times, and join the pieces if asked."""
+    selection = select(
+        sample,
+        cache,
+        penalty=options.penalty,
+        n_changepoints=options.n_changepoints,
+        indices=None if known is None else np.searchsorted(sample.t, known),
+        refine=options.refine,
+        noise=options.noise,
+        advance=advance,
+    )
+    indices = selection.indices
+    unjoined = np.full(len(indices), -1, dtype=np.intp)
+    apart = Estimate(sample, options, selection, indices, Joins(sample.t[indices], unjoined))
+    if options.continuity is None or not len(indices):
+        return apart
+
+    if known is not None:
+        apart = replace(apart, joins=Joins(known, unjoined))
+    if options.continuity == "auto":
+        orders = np.array([change.smoothness for change in apart.changes], dtype=np.intp)
+    else:
+        require_joinable(sample, indices)
+        orders = np.full(len(indices), options.continuity, dtype=np.intp)
+    if known is not None or (orders < 0).all():
+        knots = np.where(orders < 0, sample.t[indices], apart.joins.knots)
+        return replace(apart, joins=Joins(knots, orders))
+    joined = fit_joined(apart.fit, orders, apart.variance, advance)
+    return replace(apart, indices=joined.indices, joins=joined.joins)

@@ -1,0 +1,85 @@
+"""Where a change could be: the likelihood ratio profile, and the set that it allows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from polycp.sample import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The RSS as one change moves between its neighbours.
+
+    Attributes
+    ----------
+    positions, rss : ndarray
+        For a joined change in a long window the positions are dense only near the best one.
+    estimate : int
+        The fitted position.
+    variance : float
+        What a difference in RSS is divided by: the noise's long-run variance.
+    df : float
+        The degrees of freedom behind that variance.
+    tries : float
+        How many independent chances the noise has to beat the true position. NaN for a knot
+        that is a regular parameter, whose ratio is chi-squared on one degree of freedom.
+    joined : bool
+        Whether the change is a knot, which can also lie between rows.
+    """
+
+    positions: Ints
+    rss: Floats
+    estimate: int
+    variance: float
+    df: float
+    tries: float
+    joined: bool = False
+
+    @property
+    def statistic(self) -> Floats:
+        """The likelihood ratio statistic of each position against the best."""
+        return (self.rss - self.rss.min()) / self.variance
+
+    def cutoff(self, level: float) -> float:
+        """Return the largest statistic that is plausible at this confidence level."""
+        if math.isnan(self.tries):
+            from scipy.special import fdtri
+
+            return float(fdtri(1, self.df, level))
+        # Each try is exponential with mean 2; an estimated variance makes that an F on 2 and df.
+        known = -2 * math.log1p(-(level ** (1 / self.tries)))
+        return self.df * math.expm1(min(known / self.df, 100.0))
+
+    def plausible(self, level: float) -> Ints:
+        """Return the positions in the confidence set. The estimate is always one of them."""
+        inside = self.statistic <= self.cutoff(level)
+        return self.positions[inside | (self.positions == self.estimate)]
+
+    def runs(self, level: float) -> list[tuple[int, int]]:
+        """Return the first and last position of each unbroken stretch of the set."""
+        places = np.searchsorted(self.positions, self.plausible(level))
+        breaks = np.flatnonzero(np.diff(places) > 1)
+        firsts, lasts = places[np.r_[0, breaks + 1]], places[np.r_[breaks, -1]]
+        if self.joined:
+            # A knot just after the last plausible row starts its segment one row later.
+            lasts = np.minimum(lasts + 1, len(self.positions) - 1)
+        return list(
+            zip(self.positions[firsts].tolist(), self.positions[lasts].tolist(), strict=True)
+        )
+
+    def interval(self, level: float) -> tuple[int, int]:
+        """Return the first and last position of the set."""
+        runs = self.runs(level)
+        return runs[0][0], runs[-1][1]
+
+
+def effective_tries(n_coefficients: int, gain: float) -> float:
+    """Return how many independent chances the noise has to beat a change's true position.
+
+    ``gain`` is what the change takes off the RSS, in variances. In the limit there are two
+    tries, one on each side, whatever the kind of change. In a finite sample the refitted
+    coefficients add more, the more so the weaker the change.
+    """
+    return 2.0 + 2.0 * (n_coefficients - 1) / max(gain, 1.0) ** 0.2

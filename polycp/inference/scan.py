@@ -1,0 +1,124 @@
+"""The test for any change at all: a scan statistic against its simulated null law."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from polycp.inference.significance import regressors, whiten
+from polycp.progress import Advance
+from polycp.regression import fit_pieces
+from polycp.regression.piece import triangular_factor
+from polycp.sample import Floats, Ints, Sample
+
+# The series is cut into at most this many bins, and splits are tried between them. The bins'
+# sufficient statistics are all that is simulated, so the cost hardly depends on n.
+_BINS = 128
+_MOST_DIMENSIONS = 4096
+_BATCH = 1000
+SIMULATIONS = 999
+
+
+@dataclass(frozen=True)
+class ChangeTest:
+    """The result of `Results.test`.
+
+    Attributes
+    ----------
+    statistic : float
+        The most that one split, of the whole series or of a window of it, takes off the
+        RSS, in residual variances of the fit with no change.
+    pvalue : float
+    null : str
+        The hypothesis that is tested.
+    n_simulations : int
+    note : str
+        Why the test could not be made, if it could not.
+    """
+
+    statistic: float
+    pvalue: float
+    null: str
+    n_simulations: int
+    note: str = ""
+
+    def __str__(self) -> str:
+        result = f"statistic {self.statistic:.4g}, p-value {self.pvalue:.3g}"
+        return f"Test for any change: {self.note or result}\nNull hypothesis: {self.null}"
+
+
+def scan(
+    sample: Sample,
+    phi: float,
+    floor: float,
+    n_simulations: int,
+    rng: np.random.Generator,
+    advance: Advance,
+) -> tuple[float, float] | None:
+    """Return the statistic and its Monte Carlo p-value; None if no split can be made."""
+    null = fit_pieces(sample, np.array([], np.intp))
+    edges = _bin_edges(sample, null.rank)
+    splits = _splits(edges, sample.min_size)
+    if not splits or null.df_resid <= null.pieces[0].rank:
+        return None
+    if null.rss <= floor:
+        return 0.0, 1.0
+
+    data = whiten(np.column_stack((regressors(null), null.weighted_resid / null.sigma)), phi)
+    factors = [triangular_factor(data[a:b]) for a, b in pairwise(edges)]
+    # A factor's first rows are the bin's coordinates; a further row holds what they leave.
+    unexplained = sum(float((factor[null.rank :, -1] ** 2).sum()) for factor in factors)
+    offsets = np.cumsum([0, *(len(factor[: null.rank]) for factor in factors)])
+    reduced = np.vstack([factor[: null.rank] for factor in factors])
+    whole = np.linalg.qr(reduced[:, :-1])[0]
+    stretches = {pair for a, s, b in splits for pair in ((a, s), (s, b), (a, b))}
+    bases = {
+        (a, b): _basis(reduced[offsets[a] : offsets[b], : null.pieces[0].rank])
+        for a, b in stretches
+    }
+
+    def statistics(z: Floats, rest: Floats | float) -> Floats:
+        z = z - whole @ (whole.T @ z)
+        energy = {
+            (a, b): ((basis @ z[offsets[a] : offsets[b]]) ** 2).sum(axis=0)
+            for (a, b), basis in bases.items()
+        }
+        gains = np.max([energy[a, s] + energy[s, b] - energy[a, b] for a, s, b in splits], axis=0)
+        return gains * null.df_resid / ((z**2).sum(axis=0) + rest)
+
+    observed, exceeding = float(statistics(reduced[:, -1:], unexplained)[0]), 0
+    for done in range(0, n_simulations, _BATCH):
+        advance(done / n_simulations)
+        size = min(_BATCH, n_simulations - done)
+        rest = rng.gamma((sample.n - len(reduced)) / 2, 2.0, size)
+        simulated = statistics(rng.standard_normal((len(reduced), size)), rest)
+        if phi:
+            # An error in phi rescales the statistic; the simulation is given the same errors.
+            error = rng.standard_normal(size) * np.sqrt((1 - phi**2) / sample.n)
+            simulated *= np.maximum(1 + error / (1 - phi), 0.0) ** 2
+        exceeding += int((simulated >= observed * (1 - 1e-12)).sum())
+    return observed, (1 + exceeding) / (1 + n_simulations)
+
+
+def _bin_edges(sample: Sample, rank: int) -> Ints:
+    count = min(_BINS, max(_MOST_DIMENSIONS // max(rank, 1), 8), sample.n)
+    wanted = np.arange(count) * sample.n // count
+    return np.append(np.unique(np.searchsorted(sample.t, sample.t[wanted])), sample.n)
+
+
+def _splits(edges: Ints, min_size: int) -> list[tuple[int, int, int]]:
+    """Return, in bins, every split of the whole series and the middles of shorter windows."""
+    count = len(edges) - 1
+    splits = [(0, s, count) for s in range(1, count)]
+    half = count // 4
+    while half >= 4:
+        splits += [(s - half, s, s + half) for s in range(half, count - half + 1, half // 4)]
+        half //= 2
+    return [
+        (a, s, b) for a, s, b in splits if min(edges[s] - edges[a], edges[b] - edges[s]) >= min_size
+    ]
+
+
+def _basis(columns: Floats) -> Floats:
+    left, values, _ = np.linalg.svd(columns, full_matrices=False)
+    return left[:, values > 1e-12 * values.max(initial=0.0)].T

@@ -1,0 +1,139 @@
+"""A segment, and the statsmodels regression on its rows."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from polycp.design import Design
+from polycp.inference.estimate import Estimate
+from polycp.regression import PiecewiseFit, fit_pieces
+from polycp.sample import Sample
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Segment:
+    """The rows from one change up to the next.
+
+    Attributes
+    ----------
+    start_index, stop_index : int
+        Its first position, and the one after its last, among the complete rows in time order.
+
+    Examples
+    --------
+    >>> import polycp
+    >>> segment = polycp.fit("volume ~ poly(year, 0)", polycp.datasets.nile()).segments[1]
+    >>> segment
+    <Segment: year 1899 to 1970, 72 rows>
+    >>> segment.ols.params.round(1)
+    Intercept    850.0
+    dtype: float64
+    """
+
+    start_index: int
+    stop_index: int
+    _design: Design = field(repr=False)
+    _estimate: Estimate = field(repr=False)
+
+    def __repr__(self) -> str:
+        return f"<Segment: {self._design.axis.name} {self.start} to {self.end}, {self.nobs} rows>"
+
+    @property
+    def start(self) -> Any:
+        """The time of the first row."""
+        return self._design.axis.values[self.start_index]
+
+    @property
+    def end(self) -> Any:
+        """The time of the last row."""
+        return self._design.axis.values[self.stop_index - 1]
+
+    @property
+    def nobs(self) -> int:
+        """Number of rows."""
+        return self.stop_index - self.start_index
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The caller's rows, in time order."""
+        return self._design.frame.iloc[self._design.rows[self._rows]].copy()
+
+    @cached_property
+    def ols(self) -> Any:
+        """The statsmodels fit of the formula on these rows alone, as R's ``lm()`` gives it.
+
+        It is weighted if the model is, and ignores ``continuity``. With fixed terms, the response
+        has their fitted part taken off. Columns for which R would show NA are left out.
+        """
+        fit, exog = self._regression(afresh=True)
+        own = fit_pieces(self._plain_sample(), np.array([], np.intp))
+        if fit.rank != own.rank or not np.allclose(
+            fit.weighted_resid, own.weighted_resid, rtol=0, atol=_tolerance(own)
+        ):
+            # Terms such as bs(x) or I(x > median(x)) would mean something else on these rows.
+            fit, exog = self._regression(afresh=False)
+        return self._statsmodels(fit, exog)
+
+    @property
+    def _rows(self) -> slice:
+        return slice(self.start_index, self.stop_index)
+
+    def _plain_sample(self) -> Sample:
+        part, y = self._design.sample.take(self._rows), self._estimate.series.y[self._rows]
+        return Sample(part.t, y, part.degree, part.covariates, part.fixed[:, :0], part.weights, 1)
+
+    def _regression(self, *, afresh: bool) -> tuple[PiecewiseFit, pd.DataFrame]:
+        """Fit the formula's own columns; return the fit, and the columns in the fit's order."""
+        design, plain = self._design, self._plain_sample()
+        matrix, is_trend = design.written_matrix(self._rows, afresh=afresh)
+        exog = pd.DataFrame(matrix.values, design.frame.index[design.rows[self._rows]])
+        exog.columns = pd.Index(matrix.names)
+        # Raw powers are never formed in the solution: they lose all accuracy far from zero.
+        degree = -1
+        if matrix.names[:1] == ("Intercept",):
+            degree = design.terms.trend.degree if design.terms.trend.raw else 0
+        in_powers = is_trend & (np.cumsum(is_trend) <= degree + 1)
+        exog.attrs["order"] = np.argsort(~in_powers, kind="stable")
+        t, others = design.formula_time(self._rows), matrix.values[:, ~in_powers]
+        sample = Sample(t, plain.y, degree, others, plain.fixed, plain.weights, 1)
+        return fit_pieces(sample, np.array([], np.intp)), exog
+
+    def _statsmodels(self, fit: PiecewiseFit, exog: pd.DataFrame) -> Any:
+        from statsmodels.regression.linear_model import OLS, WLS
+
+        piece, sample, rule = fit.pieces[0], fit.sample, self._estimate.options.covariance
+        written = np.argsort(exog.attrs.pop("order"))
+        kept = piece.estimable[written]
+        functionals = piece.coefficient_map(0.0)[written][kept]
+        endog = pd.Series(sample.y, exog.index, name=self._design.response)
+        exog, constant = exog.loc[:, kept], self._design.terms.has_constant
+        if sample.weights is None:
+            model = OLS(endog, exog, hasconst=constant)
+        else:
+            model = WLS(endog, exog, sample.weights, hasconst=constant)
+        if "Intercept" in exog.columns:
+            model.data.const_idx = 0
+        # statsmodels' own pseudo-inverse drops badly scaled columns, so it is given ours.
+        model.pinv_wexog = functionals @ piece.q
+        model.normalized_cov_params = functionals @ functionals.T
+        model.rank = piece.rank
+        model.wexog_singular_values = np.linalg.svd(model.wexog, compute_uv=False)
+        result = model.fit()
+        inner = result._results
+        inner.params = functionals @ fit.coordinates
+        inner._cache.update(fittedvalues=fit.fitted, resid=fit.resid, wresid=fit.weighted_resid)
+        if fit.df_resid <= 0:
+            inner._cache["scale"] = np.nan
+        elif rule.cov_type != "nonrobust":
+            lags = {"maxlags": rule.lags(sample.n)} if rule.cov_type == "HAC" else {}
+            inner.get_robustcov_results(rule.cov_type, use_t=False, use_self=True, **lags)
+        return result
+
+
+def _tolerance(fit: PiecewiseFit) -> float:
+    """Return how far two computations of the same weighted residuals can differ."""
+    size = np.abs(fit.sample.y * fit.sample.root_weights).max()
+    return float(1e-7 * np.abs(fit.weighted_resid).max() + 1e-10 * size)

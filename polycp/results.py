@@ -1,0 +1,344 @@
+"""The result that users hold. It delegates; nothing is computed here."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from polycp import tables
+from polycp.inference.analysis import Analysis
+from polycp.inference.scan import SIMULATIONS, ChangeTest
+from polycp.inference.segments import Segment
+from polycp.options import check_level, whole_number
+from polycp.progress import Progress, progress_bar
+from polycp.sample import Ints
+from polycp.selection import NoiseModel, path_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from polycp.present import Summary
+
+
+class Results:
+    """The changes that `fit` found, and all that follows from them.
+
+    A change point is the first observation of the new segment. Positions are 0-based among the
+    complete rows in time order, and so are the numbers of segments and changes in tables.
+    Regressions, intervals and tests are worked out on first use.
+
+    Results can be pickled to pass them between processes that run the same version of polycp.
+    To keep results, write the tables or a report.
+
+    Examples
+    --------
+    >>> import polycp
+    >>> result = polycp.fit("volume ~ poly(year, 0)", polycp.datasets.nile())
+    >>> result
+    <polycp.Results: volume ~ poly(year, 0), 1 change at 1899>
+    >>> result.coef()["level"].round(1).tolist()
+    [1097.8, 850.0]
+    >>> result.predict([1900]).round(1).tolist()
+    [850.0]
+    """
+
+    def __init__(self, analysis: Analysis, progress: Progress) -> None:
+        self._analysis, self._estimate, self._progress = analysis, analysis.estimate, progress
+
+    def __repr__(self) -> str:
+        count = self.n_changepoints
+        times = ", ".join(self.changepoints[:5].astype(str)) + (", ..." if count > 5 else "")
+        found = f"{count:,} change{'s' * (count > 1)} at {times}" if count else "no change"
+        return f"<polycp.Results: {self.formula}, {found}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    @property
+    def formula(self) -> str:
+        """The formula, as given."""
+        return self._analysis.design.formula
+
+    @property
+    def nobs(self) -> int:
+        """Number of complete rows."""
+        return self._estimate.sample.n
+
+    @property
+    def changepoints(self) -> pd.Index:
+        """The time of the first row of each new segment, in the time's own type."""
+        return self._analysis.changepoints
+
+    @property
+    def indices(self) -> Ints:
+        """The positions of the change points."""
+        return self._estimate.indices.copy()
+
+    @property
+    def initial_indices(self) -> Ints:
+        """The positions after step one, the exact search."""
+        return self._estimate.selection.initial_indices.copy()
+
+    @property
+    def n_changepoints(self) -> int:
+        """Number of changes."""
+        return len(self._estimate.indices)
+
+    @property
+    def knots(self) -> pd.Index:
+        """Where the pieces meet: the change points, unless a join lies between two rows."""
+        return self._analysis.knots
+
+    @property
+    def continuity(self) -> Ints:
+        """For each change, the highest derivative that the fit joins; -1 where it joins none."""
+        return self._estimate.joins.orders.copy()
+
+    @property
+    def kinds(self) -> list[str]:
+        """What changes at each change, such as ``"level"``, ``"slope"`` or ``"curvature"``."""
+        return [change.kind for change in self._estimate.changes]
+
+    @property
+    def penalty(self) -> float:
+        """The λ that was used, in units of the residual sum of squares."""
+        return self._estimate.selection.penalty
+
+    @property
+    def objective(self) -> float:
+        """Step one's residual sum of squares, plus λ for each segment."""
+        return self._estimate.selection.objective
+
+    @property
+    def rss(self) -> float:
+        """The final fit's (weighted) residual sum of squares."""
+        return self._estimate.fit.rss
+
+    @property
+    def sigma(self) -> float:
+        """The residual standard deviation, on the rows less the free coefficients."""
+        return self._estimate.fit.sigma
+
+    @property
+    def noise(self) -> NoiseModel:
+        """The noise model: ``.kind``, ``.phi``, ``.sigma`` and ``.long_run_variance``."""
+        return self._estimate.noise
+
+    @property
+    def cautions(self) -> list[str]:
+        """What the residuals show that the model does not allow for, in sentences."""
+        return [caution.message for caution in self._estimate.cautions]
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted values on the caller's index; NaN in dropped rows."""
+        return self._analysis.design.on_frame(self._estimate.fit.fitted, "fitted")
+
+    @property
+    def resid(self) -> pd.Series:
+        """The residuals on the caller's index; NaN in dropped rows."""
+        return self._analysis.design.on_frame(self._estimate.fit.resid, "resid")
+
+    @property
+    def segments(self) -> tuple[Segment, ...]:
+        """The segments, each with ``.start``, ``.end``, ``.data`` and ``.ols``."""
+        return self._analysis.segments
+
+    def coef(self) -> pd.DataFrame:
+        """Return each segment's polynomial in powers of ``t - start``, then its covariates.
+
+        The columns' name states the unit of time, which is also ``.attrs["unit"]``.
+        """
+        return tables.coef(self._analysis)
+
+    def tidy(self, *, adjust: bool = False, level: float = 0.95) -> pd.DataFrame:
+        """Return a row per segment and term, on the basis of `coef`.
+
+        Parameters
+        ----------
+        adjust : bool
+            By default the errors are the textbook ones, which take the changes as known. With
+            ``True`` they allow for the search and the noise model, and the textbook interval
+            is added as ``conf_low_textbook`` and ``conf_high_textbook``.
+        level : float
+            The confidence level.
+        """
+        return tables.tidy(self._analysis, check_level(level), adjust=bool(adjust))
+
+    def fixed_effects(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Return a row per coefficient of the fixed terms, with the columns of `tidy`."""
+        return tables.fixed_effects(self._analysis, check_level(level))
+
+    def glance(self) -> pd.DataFrame:
+        """Return one row that describes the model."""
+        return tables.glance(self._analysis)
+
+    def augment(self) -> pd.DataFrame:
+        """Return the data with ``segment``, ``fitted``, ``resid`` and ``scaled_resid`` added.
+
+        With fixed terms, ``trend`` is the fit without them. A name that the data already have
+        gets a trailing underscore.
+        """
+        return tables.augment(self._analysis)
+
+    def jumps(self) -> pd.DataFrame:
+        """Return a row per change and order: the coefficient after, less the one before.
+
+        Both polynomials are in powers of ``t - knot``. ``kappa`` and ``rho`` are the paper's κ
+        and ρ, with time mapped to [0, 1]. The errors take the changes as known.
+        """
+        return tables.jumps(self._analysis)
+
+    def rate_bounds(self) -> pd.DataFrame:
+        """Return the paper's rates for each change, in observations, and the change's kind.
+
+        The paper's constants are unknown, so these are rates and not confidence intervals;
+        see `polycp.theory`.
+        """
+        return tables.rate_bounds(self._analysis)
+
+    def changepoint_intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """Return a confidence interval for each change's position, with inclusive ends.
+
+        It spans the positions that a likelihood ratio test does not reject; ``has_gaps`` says
+        that some positions inside are rejected. A known change has only its own position.
+        """
+        return tables.changepoint_intervals(self._analysis, check_level(level))
+
+    def changepoint_tests(self) -> pd.DataFrame:
+        """Return, for each change, a test of "nothing changes between its neighbours".
+
+        The p-values hold for all changes at once, however the changes were chosen.
+        """
+        return tables.changepoint_tests(self._analysis)
+
+    def test(self, *, n_simulations: int = SIMULATIONS) -> ChangeTest:
+        """Test whether there is any change at all; see ``.statistic`` and ``.pvalue``."""
+        count = whole_number(n_simulations, "n_simulations", least=19)
+        with progress_bar(self._progress, "Simulating") as advance:
+            return self._estimate.test(count, advance)
+
+    def path(self, *, low: float | None = None, high: float | None = None) -> pd.DataFrame:
+        """Return the exact optima for penalties from ``low`` to ``high``, a row for each count."""
+        sample, selection = self._estimate.sample, self._estimate.selection
+        with progress_bar(self._progress, "Searching") as advance:
+            return path_table(sample, selection, low=low, high=high, advance=advance)
+
+    def predict(self, newdata: Any = None) -> pd.Series:
+        """Return the fitted mean for a frame, or for bare times if the model needs no more.
+
+        A segment holds until the next one starts, and the outer ones are extrapolated.
+        """
+        return tables.predict(self._analysis, newdata)
+
+    def get_prediction(self, newdata: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Return the mean with confidence and prediction intervals, as statsmodels names them.
+
+        The intervals take the changes as known.
+        """
+        return tables.get_prediction(self._analysis, newdata, check_level(level))
+
+    def compare(
+        self, *, degrees: Any = None, changepoints: Any = None, folds: int = 5
+    ) -> pd.DataFrame:
+        """Return the fit beside one regression with no change, other degrees and your own breaks.
+
+        Parameters
+        ----------
+        degrees : sequence of int, optional
+            Degrees to search anew. The default is 0 to 3 and those next to the fit's.
+        changepoints : sequence or dict, optional
+            Your own breaks as values of the time, or a dict of named sets of them. Only these
+            get an F test, which is valid if they were chosen without looking at the data.
+        folds : int
+            Folds of the cross-validation, which repeats the search; 0 skips it.
+
+        Returns
+        -------
+        DataFrame
+            A row per model. ``best`` marks the least BIC under the fit's noise model.
+        """
+        with progress_bar(self._progress, "Comparing") as advance:
+            return tables.compare(
+                self._analysis,
+                degrees=degrees,
+                changepoints=changepoints,
+                folds=folds,
+                advance=advance,
+            )
+
+    def summary(self, *, level: float = 0.95, comparison: pd.DataFrame | bool = False) -> "Summary":
+        """Return a summary to print, or to show in a notebook.
+
+        ``comparison`` is a table from `compare` to include, or ``True`` for the default one.
+        """
+        from polycp import present
+
+        table = self._comparison(comparison)
+        return present.summarise(self._analysis, level=check_level(level), comparison=table)
+
+    def plot(
+        self,
+        kind: str = "fit",
+        *,
+        ax: "Axes | None" = None,
+        level: float = 0.95,
+        change: int | None = None,
+        comparison: pd.DataFrame | None = None,
+    ) -> "Axes":
+        """Draw a plot, and return its matplotlib axes.
+
+        Parameters
+        ----------
+        kind : {"fit", "residuals", "qq", "acf", "profile", "path", "coef", "compare"}
+        ax : Axes, optional
+            Where to draw; by default, in a new figure.
+        level : float
+            The level of the intervals that are shown.
+        change : int, optional
+            For ``"profile"``, the one change to show.
+        comparison : DataFrame, optional
+            For ``"compare"``, a table from `compare`.
+        """
+        from polycp import present
+
+        if kind == "compare" and comparison is None:
+            comparison = self.compare()
+        return present.plot(
+            self._analysis,
+            kind,
+            ax=ax,
+            level=check_level(level),
+            change=change,
+            comparison=comparison,
+        )
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        level: float = 0.95,
+        comparison: pd.DataFrame | bool = False,
+    ) -> Path:
+        """Write a report, as ``.html`` or ``.pdf`` by the suffix, and return its path.
+
+        A failure leaves an existing file as it was. ``comparison`` is as in `summary`.
+        """
+        from polycp import present
+
+        table = self._comparison(comparison)
+        return present.write_report(
+            self._analysis,
+            path,
+            title=title,
+            level=check_level(level),
+            comparison=table,
+            progress=self._progress,
+        )
+
+    def _comparison(self, comparison: pd.DataFrame | bool) -> pd.DataFrame | None:
+        if isinstance(comparison, pd.DataFrame):
+            return comparison
+        return self.compare() if comparison else None

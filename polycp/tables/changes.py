@@ -1,0 +1,75 @@
+"""Tables with a row for each change."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from polycp.inference.analysis import Analysis
+from polycp.inference.changes import Change
+from polycp.theory import Rates
+
+Which = Sequence[int] | None
+
+
+def jumps(analysis: Analysis, which: Which = None) -> pd.DataFrame:
+    """Return the jump in each polynomial coefficient at each change."""
+    changes, index = _chosen(analysis, which)
+    powers = analysis.design.sample.degree + 1
+    rule = analysis.estimate.options.covariance
+    columns = {
+        "jump": [change.jumps[:powers] for change in changes],
+        "std_error": [change.jump_errors(rule)[:powers] for change in changes],
+        "kappa": [change.kappa for change in changes],
+        "rho": [change.rho for change in changes],
+    }
+    return pd.DataFrame(
+        {
+            "change": np.repeat(index, powers),
+            "order": np.tile(np.arange(powers), len(changes)),
+            **{name: np.ravel(rows) for name, rows in columns.items()},
+        }
+    )
+
+
+def rate_bounds(analysis: Analysis, which: Which = None) -> pd.DataFrame:
+    """Return the paper's rates for each change, and its kind."""
+    changes, index = _chosen(analysis, which)
+    table = Rates.table([change.rates for change in changes], index)
+    return table.assign(kind=pd.Series([change.kind for change in changes], index, dtype=str))
+
+
+def changepoint_intervals(analysis: Analysis, level: float, which: Which = None) -> pd.DataFrame:
+    """Return the range of each change's confidence set."""
+    changes, index = _chosen(analysis, which)
+    times = analysis.design.axis.values
+    runs = [change.profile.runs(level) for change in changes]
+    lower = np.array([run[0][0] for run in runs], dtype=np.intp)
+    upper = np.array([run[-1][1] for run in runs], dtype=np.intp)
+    columns = {
+        "estimate": analysis.changepoints[index],
+        "lower": times[lower],
+        "upper": times[upper],
+        "lower_index": lower,
+        "upper_index": upper,
+        "has_gaps": np.array([len(run) > 1 for run in runs], dtype=bool),
+    }
+    return pd.DataFrame(columns, index)
+
+
+def changepoint_tests(analysis: Analysis, which: Which = None) -> pd.DataFrame:
+    """Return each change's F statistic, and its p-value adjusted for the search."""
+    changes, index = _chosen(analysis, which)
+    tests = [analysis.estimate.change_test(change.k) for change in changes]
+    columns = {
+        "changepoint": analysis.changepoints[index],
+        "statistic": np.array([test.statistic for test in tests], dtype=float),
+        "p_value": np.array([test.p_value for test in tests], dtype=float),
+    }
+    return pd.DataFrame(columns, index)
+
+
+def _chosen(analysis: Analysis, which: Which) -> tuple[list[Change], pd.Index]:
+    changes = analysis.estimate.changes
+    numbers = range(len(changes)) if which is None else which
+    return [changes[k] for k in numbers], pd.Index(numbers, name="change", dtype=int)

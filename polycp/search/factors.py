@@ -179,6 +179,23 @@ class Factors:
             self.pivots[0] += weights * row[0] ** 2
         self._rotate(weights[None], row[None, 1:], norms, None if degree >= 0 else row[:1])
 
+    def compare(self, block: "Factors") -> tuple[Floats, Floats]:
+        """Set each stretch's fit against one further stretch, ``block``.
+
+        Returns the fits' residuals on the block, in orthonormal coordinates (p, batch), and the
+        sum of the leverages that the block's rows would have as new points of each fit.
+        """
+        p, upper = self.layout.p, self.upper
+        moved = block[np.zeros(len(self), dtype=np.intp)]
+        moved.move(self.nodes)
+        rows = moved.upper * np.sqrt(block.pivots[:p, None])
+        # A stretch that does not determine its fit gives unbounded leverage.
+        with np.errstate(over="ignore", invalid="ignore"):
+            for k in range(p):
+                rows[: k + 1, k + 1 :] -= rows[: k + 1, k, None] * upper[k, k + 1 :]
+            squares = np.einsum("ikb,ikb->kb", rows[:, :p], rows[:, :p])
+            return rows[:, p], (squares / self.pivots[:p]).sum(axis=0)
+
     def _norms(self) -> Floats:
         """Return each column's weighted sum of squares."""
         upper = self.upper[:, :-1]

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from polycp.sample import Bools, Floats, Ints
+from polycp.search import even
 from polycp.search.factors import Factors, Layout, batches, join
 
 # Powers about a single node lose this many digits, at most, before nodes are spread instead.
@@ -54,13 +55,8 @@ class Rows:
             spread=_needs_spread_nodes(gaps, degree),
             guarded=q > 0 or (tied and degree > 0),
         )
-        # On a plain even grid, the design of a stretch depends on its length alone.
-        self.even = (
-            q == 0
-            and weights is None
-            and degree >= 0
-            and (degree == 0 or (not tied and _evenly_spaced(t)))
-        )
+        #: Whether the closed forms for an even grid apply.
+        self.even = q == 0 and weights is None and even.suits(t, self.columns[0, :n], degree)
 
     @cached_property
     def positions(self) -> Ints:
@@ -102,6 +98,9 @@ class Rows:
 
         Run ``i`` has ``lengths[i]`` rows, from ``firsts[i]`` in the direction ``steps[i]``.
         """
+        if self.even and lengths.sum() > 100 * len(lengths):
+            y, runs = self.columns[0], zip(firsts, lengths, steps, strict=True)
+            return even.running_costs([y[a::step][:n] for a, n, step in runs], self.layout.degree)
         width = int(np.clip(np.sqrt(lengths.sum()) / 16, 4, 64))
         counts = -(-lengths // width)
         run, rank = ragged(counts)
@@ -134,13 +133,6 @@ def accumulate(factors: Factors, rank: Ints) -> Factors:
 
 def _power_of_two(size: Floats) -> Floats:
     return np.ldexp(1.0, np.frexp(size)[1] - 1)
-
-
-def _evenly_spaced(t: Floats) -> bool:
-    """Tell whether the times differ from an even grid only by the rounding of a grid near 0."""
-    span = t[-1] - t[0]
-    error = np.abs(t - t[0] - np.linspace(0.0, span, len(t))).max()
-    return bool(error <= 4 * np.finfo(float).eps * span)
 
 
 def _needs_spread_nodes(gaps: Floats, degree: int) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from polycp.sample import Floats, Ints
+from polycp.search import even
 from polycp.search.factors import join
 from polycp.search.rows import Rows, ragged
 
@@ -68,6 +69,8 @@ class Table:
 def _all_costs(rows: Rows) -> Floats:
     """Price every segment: whole blocks from each start by doubling, the rest row by row."""
     n = rows.n
+    if rows.even:
+        return even.all_costs(rows.columns[0, :n], rows.layout.degree, rows.min_size)
     width = int(np.clip(n // 16, 4, 32))
     counts = np.arange(n, 0, -width)
     blocks, starts = ragged(counts)

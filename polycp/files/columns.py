@@ -19,6 +19,11 @@ from polycp.files.options import ReadOptions, flag
 _USUAL_MISSING = ["", "NA", "NaN", "nan"]
 _MISSING_WORDS = ["NA", "N/A", "#N/A", "NaN", "NULL", "<NA>"]
 _DATE_NAME = r"(?i)(?:.*[\W_])?(?:date|datum|fecha|day|month|yyyymm(?:dd)?)(?:[\W_].*)?"
+# By a column's name, the values that suggest day numbers. A "time" may well count seconds.
+_DAY_NUMBERS = {
+    r"(?i)(?:.*[\W_])?(?:date|datum|fecha|datetime)(?:[\W_].*)?": (10_000, 80_000),
+    r"(?i)time|timestamp|day|week|month": (30_000, 55_000),
+}
 _SAMPLE = 50
 
 
@@ -26,12 +31,14 @@ _SAMPLE = 50
 class Column:
     """A column's values and what should be said of them.
 
-    `problem` says why a column that looks like numbers or dates is still text.
+    `problem` says why a column that looks like numbers or dates is still text. `written` has the
+    cells of a column that was read as numbers.
     """
 
     values: pd.Series
     notes: list[str] = field(default_factory=list)
     problem: str | None = None
+    written: pd.Series | None = None
 
 
 def type_columns(table: pd.DataFrame, sep: str | None, options: ReadOptions) -> dict[str, Column]:
@@ -140,10 +147,22 @@ class _Reader:
                 raise self._not_a_number(self.numerals.words)
             values, notes = self.numerals.read(self.options.decimal, marks, sep)
         assert values is not None
-        column = Column(self._spread(values), notes)
+        column = Column(self._spread(values), notes, written=self.cells)
+        if len(values) and self._may_be_day_numbers(values):
+            column.notes.append(self._dates_hint())
         if values.dtype.kind == "i" and len(values):
             return self._whole_numbers(column)
         return column
+
+    def _may_be_day_numbers(self, values: np.ndarray) -> bool:
+        """Tell whether these look like a spreadsheet's dates that have lost their format."""
+        spans = (span for name, span in _DAY_NUMBERS.items() if re.fullmatch(name, str(self.name)))
+        low, high = next(spans, (0, 0))
+        return bool(low < high and low < values.min() <= values.max() < high)
+
+    def _dates_hint(self) -> str:
+        cure = flag("dates", repr(self.name))
+        return f"Column {self.name!r} was read as numbers. If they are dates, use {cure}."
 
     def _not_a_number(self, wrong: np.ndarray) -> UnsettledError:
         at, others = int(np.argmax(wrong)), int(wrong.sum()) - 1
@@ -160,7 +179,6 @@ class _Reader:
     def _whole_numbers(self, column: Column) -> Column:
         """Catch whole numbers that are really dates or labels."""
         low, high = column.values.min(), column.values.max()
-        as_dates = f"If they are dates, use {flag('dates', repr(self.name))}."
         named = re.fullmatch(_DATE_NAME, str(self.name))
         if 15000101 <= low <= high <= 22001231 or 150001 <= low <= high <= 220012:
             try:
@@ -171,9 +189,7 @@ class _Reader:
                 dates.notes.append(f"Column {self.name!r} was read as dates, as its name suggests.")
                 return dates
             if dates is not None and len(self.given) > 10:
-                column.notes.append(f"Column {self.name!r} was read as numbers. {as_dates}")
-        elif named and "dat" in str(self.name).lower() and 10_000 < low <= high < 80_000:
-            column.notes.append(f"Column {self.name!r} was read as numbers. {as_dates}")
+                column.notes.append(self._dates_hint())
         padded = self.given.str.startswith("0") & (self.given.str.len() > 1)
         if padded.any() or max(-int(low), int(high)) > 2**53:
             if column.values.nunique() < self.given.nunique():

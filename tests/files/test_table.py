@@ -212,6 +212,8 @@ def test_whole_numbers_that_are_dates():
     frame, said = read("date,y\n45322,1\n45323,2\n")
     assert frame["date"].tolist() == [45322, 45323]
     assert "--dates" in said
+    assert "--dates 'time'" in read("time,y\n45322.25,1\n45322.5,2\n")[1]
+    assert not read("time,y\n0.25,1\n45322.5,2\n")[1]
 
 
 @pytest.mark.parametrize(

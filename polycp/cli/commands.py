@@ -1,0 +1,122 @@
+"""``polycp fit`` and ``polycp demo``."""
+
+import os
+import sys
+from typing import Any
+
+import click
+
+from polycp import datasets, model
+from polycp._version import __version__
+from polycp.cli import flags
+from polycp.cli.inputs import Input, known_changes, read_input
+from polycp.cli.outputs import Outputs, parse_table
+from polycp.errors import OptionError, PolycpError, as_caller, warn
+from polycp.files.options import ReadOptions
+from polycp.many import ManyResults, fit_many
+from polycp.results import Results
+
+_FIT_EXAMPLES = """\b
+Examples:
+  polycp fit flow.csv "volume ~ poly(year, 0)" --report flow.html
+  polycp fit sales.xlsx "log(sales) ~ date" --fixed "C(month(date))"
+  polycp fit data.csv "y ~ poly(t, 3)" --n-changepoints 2 --json
+  polycp fit data.csv "y ~ t" --continuity 0 --table segments=segments.csv
+  polycp fit shops.csv "y ~ t" --by shop --n-jobs 2 --table changepoints=-
+  cat data.csv | polycp fit - "y ~ 1" --order-by t
+
+\b
+Formulas:
+  y ~ 1                  the level changes; rows in the file's order
+  y ~ t                  the level and the slope change
+  y ~ poly(t, 3)         pieces of degree 3 (0 to 10)
+  y ~ poly(t, 1) + x     the effect of x changes too
+  `Net sales` ~ date     back-quote a name with spaces, and in a Unix shell
+                         put that formula in single quotes
+
+The exit status is 0 on success and 2 on bad input. A formula is Python code: run none that you
+do not trust.
+"""
+_EXAMPLES = """\b
+Examples:
+  polycp demo
+  polycp fit data.csv "y ~ poly(t, 3)" --report out.html --report out.pdf
+  polycp fit --help
+"""
+
+
+@click.group(
+    epilog=_EXAMPLES,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, message="polycp %(version)s")
+def polycp() -> None:
+    """Find where a trend changes."""
+
+
+@polycp.command(
+    cls=flags.SectionedCommand,
+    params=[flag for section in flags.SECTIONS.values() for flag in section],
+    epilog=_FIT_EXAMPLES,
+)
+@click.argument("data")
+@click.argument("formula")
+@click.pass_obj
+def fit(said: list[str], data: str, formula: str, **values: Any) -> None:
+    """Find the changes in a file's series.
+
+    DATA is a CSV, TSV, Excel or Parquet file, or - for standard input. FORMULA is as in R, in
+    quotes. A change point is the first observation of the new segment.
+    """
+    by, writing = values["by"], flags.given(values, flags.OUTPUT)
+    reading = ReadOptions(**flags.given(values, flags.READING))
+    options = _fit_options(values, reading)
+    writing.pop("progress", None)
+    writing["tables"] = tuple(map(parse_table, values["tables"]))
+    outputs = Outputs(**writing)
+    outputs.check(data, grouped=bool(by))
+    if data == "-" and sys.stdin is not None and sys.stdin.isatty():
+        raise OptionError("DATA is -, but nothing is piped in. Give the path of a file.")
+    every_column = any(name == "augment" for name, _ in outputs.tables)
+    table = read_input(data, formula, reading, options, by, every_column=every_column)
+    outputs.deliver(_fitted(formula, table, options), said)
+
+
+def _fitted(formula: str, table: Input, options: dict[str, Any]) -> Results | ManyResults:
+    # The formula must see no variables of click's, or of ours.
+    with as_caller({}) as heard:
+        try:
+            run: Any = fit_many if "by" in options else model.fit
+            result = run(formula, table.frame, **options)
+        except PolycpError as error:
+            raise type(error)(table.locate(str(error))) from error
+    for item in heard:
+        warn(table.locate(str(item)), type(item))
+    return result
+
+
+def _fit_options(values: dict[str, Any], reading: ReadOptions) -> dict[str, Any]:
+    options = flags.given(values, flags.MODEL, flags.SEARCH, flags.GROUPS)
+    if options.pop("no_refine", False) and options.setdefault("refine", False) is not False:
+        raise OptionError("--refine and --no-refine conflict. Give only one of them.")
+    if "n_jobs" in options and "by" not in options:
+        raise OptionError("--n-jobs shares out groups, and so needs --by.")
+    if "changepoints" in options:
+        options["changepoints"] = known_changes(options["changepoints"], reading)
+    if values["progress"] is not None:
+        options["progress"] = values["progress"]
+    return options
+
+
+@polycp.command()
+@click.option("--out", metavar="FOLDER", default="", help="Where to write. Default: here.")
+def demo(out: str) -> None:
+    """Analyse the Nile's flow, and write both reports.
+
+    It fits "volume ~ poly(year, 0)" to the annual flow at Aswan from 1871 to 1970, prints the
+    summary, and writes polycp-demo.html and polycp-demo.pdf.
+    """
+    paths = tuple(os.path.join(out, f"polycp-demo.{suffix}") for suffix in ("html", "pdf"))
+    outputs = Outputs(reports=paths, title="The Nile's annual flow at Aswan")
+    outputs.check(None, grouped=False)
+    outputs.deliver(model.fit("volume ~ poly(year, 0)", datasets.nile()), [])

@@ -1,0 +1,164 @@
+"""The flags of ``polycp fit``. One that is not given is None, so defaults stay with the library."""
+
+from contextlib import suppress
+from typing import Any
+
+import click
+
+from polycp.cli.tables import TABLES
+
+
+class NumberOrWord(click.ParamType):
+    """A number if it reads as one, and otherwise a word for the library to judge."""
+
+    name = "value"
+
+    def convert(self, value: Any, param: Any = None, ctx: Any = None) -> Any:
+        word = str(value).strip().lower()
+        constants = {"false": False, "true": True, "none": None}
+        return constants[word] if word in constants else as_number(word)
+
+
+def as_number(text: str) -> int | float | str:
+    """Return a text as a number if it is one."""
+    # Python alone reads 1_000 as a number.
+    for kind in (int, float) if "_" not in text else ():
+        with suppress(ValueError):
+            return kind(text)
+    return text
+
+
+def _flag(names: str, metavar: str | None, text: str, **settings: Any) -> click.Option:
+    if not settings.get("multiple"):
+        settings.setdefault("default", None)
+    return click.Option(names.split(), metavar=metavar, help=text, **settings)
+
+
+def _choice(*words: str) -> click.Choice:
+    return click.Choice(words, case_sensitive=False)
+
+
+_VALUE = NumberOrWord()
+
+MODEL = [
+    _flag(
+        "--order-by", "COLUMN", "The column that orders the rows, if the formula leaves it open."
+    ),
+    _flag(
+        "--min-size",
+        "N",
+        "Fewest rows in a segment, or a share such as 0.15. Default: twice the coefficients.",
+        type=_VALUE,
+    ),
+    _flag("--weights", "COLUMN", "Precision weights."),
+    _flag("--fixed", "TERMS", 'Terms that all segments share, such as "C(month)".', multiple=True),
+    _flag(
+        "--missing",
+        "drop|raise",
+        "Drop rows with missing values, with a warning (the default), or stop.",
+        type=_choice("drop", "raise"),
+    ),
+]
+SEARCH = [
+    _flag(
+        "--penalty",
+        "auto|bic|cv|NUMBER",
+        "The rule that decides the number of changes, or what a segment must take off the "
+        "residual sum of squares. Default: auto.",
+        type=_VALUE,
+    ),
+    _flag("--n-changepoints", "N", "Find the best N changes instead.", type=_VALUE),
+    _flag(
+        "--changepoints",
+        "TIME,...",
+        "Take the changes as known instead: the first time of each new segment.",
+        multiple=True,
+    ),
+    _flag(
+        "--refine",
+        "SHARE",
+        "Step two's window, as a share of the way to each neighbouring change. Default: 0.9.",
+        type=_VALUE,
+    ),
+    _flag("--no-refine", None, "Skip step two, as does --refine false.", is_flag=True),
+    _flag(
+        "--noise",
+        "auto|iid|ar1",
+        "Independent or AR(1) noise. Default: decide from the residuals.",
+        type=_choice("auto", "iid", "ar1"),
+    ),
+    _flag(
+        "--continuity",
+        "N|auto",
+        "0 joins the pieces, 1 also their slopes; auto decides change by change.",
+        type=_VALUE,
+    ),
+    _flag("--cov-type", "TYPE", "Standard errors: nonrobust (the default), HC0 to HC3, or HAC."),
+    _flag("--maxlags", "N", "The lags for HAC.", type=_VALUE),
+    _flag("--random-state", "N", "The seed of simulated tests. Default: 0.", type=_VALUE),
+]
+GROUPS = [
+    _flag("--by", "COLUMN", "Fit each group on its own. Repeat for more columns.", multiple=True),
+    _flag("--n-jobs", "N", "Processes for --by; -1 is one for each core. Default: 1.", type=_VALUE),
+]
+OUTPUT = [
+    _flag("--report reports", "PATH", "Write a report, .html or .pdf. Repeatable.", multiple=True),
+    _flag("--title", "TEXT", "The report's title."),
+    _flag(
+        "--table tables",
+        "NAME=PATH",
+        f"Write a table as CSV; PATH - is standard output. Repeatable. NAME: {', '.join(TABLES)}.",
+        multiple=True,
+    ),
+    _flag("--json as_json", None, "Print one JSON object in place of the summary.", is_flag=True),
+    _flag("--level", "LEVEL", "The confidence level. Default: 0.95.", type=_VALUE, default=0.95),
+    _flag("--compare", None, "Set the fit beside other degrees and no change.", is_flag=True),
+    _flag("--quiet -q", None, "Print no summary. Warnings are still shown.", is_flag=True),
+    _flag("--progress/--no-progress", None, "Default: a bar during long work on a terminal."),
+]
+READING = [
+    _flag("--sheet", "NAME|N", "A workbook's sheet, by name or counting from 1."),
+    _flag("--encoding", "NAME", "Such as cp1251."),
+    _flag("--sep", "CHAR", "The separator: a character, tab or space."),
+    _flag("--decimal", "MARK", "The decimal mark: . or ,"),
+    _flag("--header/--no-header", None, "Without a header the columns are V1, V2, ..."),
+    _flag("--skip-rows", "N", "Lines above the header.", type=_VALUE),
+    _flag("--skip-footer", "N", "Lines below the data.", type=_VALUE),
+    _flag("--na --na-values na_values", "TEXT", "Also means missing. Repeatable.", multiple=True),
+    _flag("--dayfirst/--monthfirst", None, "How to read 01/02/2024."),
+    _flag("--date-format", "LAYOUT", "Such as %y/%m/%d."),
+    _flag("--dates", "COLUMN", "Holds dates that look like numbers. Repeatable.", multiple=True),
+    _flag("--text", "COLUMN", "Stays as it is written. Repeatable.", multiple=True),
+]
+SECTIONS = {
+    "Output": OUTPUT,
+    "Model": MODEL,
+    "Search and inference": SEARCH,
+    "Groups": GROUPS,
+    "Reading (only when a message asks for it)": READING,
+}
+
+
+def given(values: dict[str, Any], *sections: list[click.Option]) -> dict[str, Any]:
+    """Return the flags of these sections that were given, by their names in Python."""
+    chosen = {str(flag.name): values[str(flag.name)] for flags in sections for flag in flags}
+    return {name: value for name, value in chosen.items() if value is not None and value != ()}
+
+
+class SectionedCommand(click.Command):
+    """A command whose help has its flags under headings, and which knows an unquoted formula."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, flags in SECTIONS.items():
+            with formatter.section(heading):
+                records = [flag.get_help_record(ctx) for flag in flags]
+                formatter.write_dl([record for record in records if record], col_max=24)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except click.UsageError as error:
+            if not error.message.startswith("Got unexpected extra argument"):
+                raise
+            cure = "Put the formula, and any value with spaces, in quotes."
+            raise click.UsageError(f"{error.message}. {cure}", ctx) from error

@@ -1,0 +1,102 @@
+"""Read the data of a command, and speak only of the columns that it uses."""
+
+import os
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from polycp.cli.flags import as_number
+from polycp.design.columns import Columns
+from polycp.errors import DataError, OptionError, warn
+from polycp.files import ReadingWarning, parse_times
+from polycp.files.columns import Column
+from polycp.files.date_spellings import looks_like_time
+from polycp.files.options import ReadOptions
+from polycp.files.table import read
+from polycp.many.groups import formula_needs
+
+_COLUMN_FLAGS = {"order_by", "weights"}
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """A file's table. ``lines`` says where in the file each row stands."""
+
+    frame: pd.DataFrame
+    lines: pd.Index
+
+    def locate(self, message: str) -> str:
+        """Return a message with the file's lines in place of the frame's row numbers."""
+
+        def place(match: re.Match[str]) -> str:
+            row = int(match[2])
+            known = self.lines.name and row < len(self.lines)
+            return f"{match[1]} {self.lines.name} {self.lines[row]}" if known else match[0]
+
+        return re.sub(r"(\bin|\bis|\bbut) row (\d+)\b", place, message)
+
+
+def read_input(
+    source: str,
+    formula: str,
+    options: ReadOptions,
+    model: dict[str, Any],
+    by: tuple[str, ...],
+    *,
+    every_column: bool,
+) -> Input:
+    """Read the file, and warn of what was done to it and to the columns that matter."""
+    if "~" in source.lstrip("~") and "~" not in formula and not os.path.exists(source):
+        raise OptionError(f'The file comes before the formula: polycp fit {formula} "{source}"')
+    reading = read(source, options)
+    for note in reading.notes:
+        warn(note, ReadingWarning)
+    columns = Columns(reading.frame())
+    keys = [columns.require(name, "by") for name in by]
+    for name in keys:
+        reading.columns[name] = _as_labels(reading.columns[name])
+    frame = reading.frame()
+    used = [*formula_needs(formula, model.get("fixed"), frame, keys, {}).columns, *keys]
+    used += [columns.find(model[name].strip("`")) or "" for name in model.keys() & _COLUMN_FLAGS]
+    for name, column in reading.columns.items():
+        if every_column or name in used:
+            for note in column.notes:
+                warn(note, ReadingWarning)
+    return Input(frame, next(iter(reading.columns.values())).values.index)
+
+
+def _as_labels(column: Column) -> Column:
+    """Keep the names of groups as they are written, so that 1.1 and 1.10 stay apart."""
+    if column.written is None:
+        return column
+    present = column.values.notna()
+    written, numbers = column.written[present], column.values[present]
+    notes = [note for note in column.notes if "read as missing" in note]
+    if written.str.fullmatch(r"0|-?[1-9]\d{0,14}").all():
+        return Column(column.values.astype("Int64"), notes)
+    order = written.iloc[numbers.to_numpy().argsort(kind="stable")].unique().tolist()
+    labels = pd.Categorical(column.written.astype(object).where(present), order)
+    return Column(pd.Series(labels, column.values.index), notes)
+
+
+def known_changes(texts: tuple[str, ...], options: ReadOptions) -> list[Any]:
+    """Return the values of ``--changepoints``, with dates read as the file's are."""
+    # A text with a month's name may have a comma of its own: "Jan 5, 2020".
+    parts = [[text] if _is_one_date(text) else text.split(",") for text in texts]
+    values = [part.strip() for some in parts for part in some if part.strip()]
+    if values and options.date_format:
+        with suppress(DataError):
+            return parse_times(pd.Series(values), date_format=options.date_format).tolist()
+    numbers = [as_number(value) for value in values]
+    if not any(isinstance(number, str) for number in numbers):
+        return numbers
+    if not all(map(looks_like_time, values)):
+        return values
+    return parse_times(pd.Series(values, name="--changepoints"), dayfirst=options.dayfirst).tolist()
+
+
+def _is_one_date(text: str) -> bool:
+    return bool(re.search("[A-Za-z]{3}", text)) and looks_like_time(text)

@@ -1,0 +1,189 @@
+"""Fit every group, in this process or through joblib."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Literal
+
+import pandas as pd
+
+from polycp.design.functions import MAX_DEGREE
+from polycp.errors import DataError, OptionError, PolycpError, as_caller, callers_variables, warn
+from polycp.files import as_frame
+from polycp.many.groups import find_groups, formula_needs
+from polycp.many.outcomes import Batch, Outcome, name_of
+from polycp.many.results import ManyResults
+from polycp.model import fit
+from polycp.options import check_options, one_of
+from polycp.progress import Progress, progress_bar
+
+
+def fit_many(
+    formula: str,
+    data: Any,
+    *,
+    by: str | Sequence[str],
+    n_jobs: int | None = None,
+    order_by: str | None = None,
+    min_size: float | None = None,
+    weights: str | None = None,
+    fixed: str | Sequence[str] | None = None,
+    missing: str = "drop",
+    penalty: str | float = "auto",
+    n_changepoints: int | None = None,
+    changepoints: Any = None,
+    refine: float | bool = 0.9,
+    noise: str = "auto",
+    continuity: int | Literal["auto"] | None = None,
+    cov_type: str = "nonrobust",
+    maxlags: int | None = None,
+    random_state: int | None = 0,
+    progress: Progress = "auto",
+) -> ManyResults:
+    """Find the changes in each group of rows, just as `fit` would on that group alone.
+
+    A group that cannot be fitted is listed in ``.failures`` with its reason, and the others are
+    kept. What the groups warn of is gathered in ``.warnings``. Each gives one warning here.
+
+    Parameters
+    ----------
+    formula, data
+        As in `fit`. In the formula, ``.`` leaves out the columns of ``by``.
+    by : str or list of str
+        The columns, or named index levels, whose values make the groups. Rows that lack a value
+        are dropped with a warning, or refused if ``missing="raise"``.
+    n_jobs : int, optional
+        The number of processes; -1 is one for each core. The default is 1, unless
+        ``joblib.parallel_config`` says otherwise, as it does for a Dask cluster.
+    order_by, min_size, weights, fixed, missing
+        As in `Model`.
+    penalty, n_changepoints, changepoints, refine, noise, continuity
+        As in `Model.fit`.
+    cov_type, maxlags, random_state, progress
+        As in `Model.fit`.
+
+    Returns
+    -------
+    ManyResults
+
+    Raises
+    ------
+    PolycpError
+        If no group can be fitted.
+
+    Examples
+    --------
+    >>> import polycp
+    >>> data = polycp.datasets.macrodata().melt("t", ["unemp", "infl"], var_name="series")
+    >>> results = fit_many("value ~ poly(t, 0)", data, by="series", n_changepoints=1)
+    >>> results["unemp"].changepoints.tolist()
+    [1974.75]
+    """
+    searching: dict[str, Any] = {
+        "penalty": penalty,
+        "n_changepoints": n_changepoints,
+        "changepoints": changepoints,
+        "refine": refine,
+        "noise": noise,
+        "continuity": continuity,
+        "cov_type": cov_type,
+        "maxlags": maxlags,
+        "random_state": random_state,
+    }
+    checked = check_options(MAX_DEGREE, **searching)
+    _check_jobs(n_jobs)
+    options = {
+        "order_by": order_by,
+        "min_size": min_size,
+        "weights": weights,
+        "fixed": fixed,
+        "missing": one_of(missing, "missing", ("drop", "raise")),
+        **searching,
+        # An iterator or a random generator would give each group and worker something else.
+        "changepoints": checked.changepoints,
+        "random_state": checked.random_state,
+    }
+    frame = as_frame(data)
+    groups = find_groups(frame, by, missing)
+    names = list(groups.keys.columns)
+    needs = formula_needs(formula, fixed, frame, list(map(str, names)), callers_variables())
+    if needs.has_dot:
+        frame = frame.drop(columns=names, errors="ignore")
+    job = _Job(formula, options, needs.variables)
+    outcomes = []
+    with progress_bar(progress, "Fitting groups") as advance:
+        for outcome in _run(job, map(frame.take, groups.positions), n_jobs):
+            if outcome.result is not None:
+                # A pickled result comes back without the caller's lambdas and local functions.
+                outcome.result._analysis.design.scope.borrowed.update(needs.variables)
+                outcome.result._progress = progress
+            outcomes.append(outcome)
+            advance(len(outcomes) / len(groups.sizes))
+    batch = Batch(formula, options, groups, outcomes)
+    _tell(batch)
+    return ManyResults(batch, progress)
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """What a worker needs besides a group's rows. It has a hash, or Dask would hang."""
+
+    formula: str
+    options: dict[str, Any]
+    variables: dict[str, Any]
+
+    def __call__(self, rows: pd.DataFrame) -> Outcome:
+        with as_caller(self.variables) as heard:
+            try:
+                result = fit(self.formula, rows, **self.options, progress=False)
+            # A formula may call any function, and nothing in one group may cost the others.
+            except Exception as error:
+                return Outcome(None, _portable(error), tuple(heard))
+        return Outcome(result, None, tuple(heard))
+
+
+def _portable(error: Exception) -> PolycpError:
+    """Return an error that pickles, and that keeps no frames or data alive."""
+    if isinstance(error, PolycpError):
+        return type(error)(str(error))
+    return PolycpError(f"{type(error).__name__}: {error}")
+
+
+def _run(job: _Job, parts: Iterator[pd.DataFrame], n_jobs: int | None) -> Iterator[Outcome]:
+    from joblib import Parallel, delayed
+
+    # Each group is sent once, so a memory map of it would save nothing.
+    parallel = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
+    return parallel(delayed(job)(rows) for rows in parts)
+
+
+def _check_jobs(n_jobs: Any) -> None:
+    whole = isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool)
+    if n_jobs is not None and not (whole and n_jobs):
+        raise OptionError(
+            f"n_jobs must be a number of processes, or -1 for one on each core, not {n_jobs!r}."
+        )
+
+
+def _tell(batch: Batch) -> None:
+    """Warn once of the failures and once of each kind of warning; raise if all groups failed."""
+    labelled = list(zip(batch.groups.labels, batch.outcomes, strict=True))
+    errors = [(label, x.error) for label, x in labelled if x.error is not None]
+    if errors:
+        label, error = errors[0]
+        first = f"In group {name_of(label)!r}: {error}"
+        if len(errors) == len(labelled):
+            if all(str(other) == str(error) for _, other in errors):
+                raise error
+            raise DataError(f"None of the {len(errors):,} groups could be fitted. {first}")
+        warn(f"{_share(len(errors), batch)} could not be fitted (see .failures). {first}")
+    heard = [(label, item) for label, outcome in labelled for item in outcome.warnings]
+    for kind in dict.fromkeys(type(item) for _, item in heard):
+        alike = [(label, item) for label, item in heard if type(item) is kind]
+        (label, item), count = alike[0], len({label for label, _ in alike})
+        first = f"In group {name_of(label)!r}: {item}"
+        warn(f"{_share(count, batch)} gave a warning (see .warnings). {first}", kind)
+
+
+def _share(count: int, batch: Batch) -> str:
+    return f"{count:,} of {len(batch.outcomes):,} groups"

@@ -1,0 +1,172 @@
+"""The results of `fit_many`. They delegate; nothing is computed here."""
+
+import os
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from polycp.errors import suggest
+from polycp.many.outcomes import Batch, changes_of, name_of, with_unit
+from polycp.many.rows import augment, predict
+from polycp.options import check_level
+from polycp.progress import Progress
+from polycp.results import Results
+
+if TYPE_CHECKING:
+    from polycp.present import Summary
+
+
+class ManyResults(Mapping[Hashable, Results]):
+    """A mapping from each fitted group's key to its `Results`, with tables across the groups.
+
+    A key is a value of ``by``, or a tuple if ``by`` has several columns. Each table is that of
+    `Results`, group below group, with the key's columns first; a column of ours that has the
+    name of one of them gets a trailing underscore. With dates, tables of coefficients have a
+    column ``unit``, because the unit of time depends on each group's span.
+
+    Examples
+    --------
+    >>> import polycp
+    >>> data = polycp.datasets.macrodata().melt("t", ["unemp", "infl"], var_name="series")
+    >>> results = polycp.fit_many("value ~ poly(t, 0)", data, by="series", n_changepoints=1)
+    >>> list(results)
+    ['infl', 'unemp']
+    >>> results.glance()[["series", "nobs", "n_changepoints"]]
+      series  nobs  n_changepoints
+    0   infl   203               1
+    1  unemp   203               1
+    """
+
+    def __init__(self, batch: Batch, progress: Progress) -> None:
+        self._batch, self._progress = batch, progress
+        self._outcomes = dict(zip(batch.groups.labels, batch.outcomes, strict=True))
+        self._results = {key: x.result for key, x in self._outcomes.items() if x.result is not None}
+
+    def __getitem__(self, key: Hashable) -> Results:
+        if key in self._results:
+            return self._results[key]
+        if key in self._outcomes:
+            raise KeyError(f"Group {name_of(key)} was not fitted: {self._outcomes[key].error}")
+        known = suggest(key, self._results, "groups") if isinstance(key, str) else ""
+        raise KeyError(f"There is no group {key!r}. {known}".strip())
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._results
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        changed = sum(result.n_changepoints > 0 for result in self.values())
+        failed = len(self._outcomes) - len(self)
+        counts = f"{len(self):,} group{'s' * (len(self) > 1)} fitted, {changed:,} with changes"
+        counts += f", {failed:,} failed" if failed else ""
+        return f"<polycp.ManyResults: {self.formula}, {counts}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    @property
+    def formula(self) -> str:
+        """The formula, as given."""
+        return self._batch.formula
+
+    @property
+    def by(self) -> list[Hashable]:
+        """The names of the columns that make the groups."""
+        return list(self._batch.groups.keys.columns)
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """A row for each group that could not be fitted, with its ``reason``."""
+        found = [(k, x.error) for k, x in enumerate(self._batch.outcomes) if x.error is not None]
+        return self._messages("reason", found)
+
+    @property
+    def warnings(self) -> pd.DataFrame:
+        """A row for each ``warning`` that a group gave while it was fitted."""
+        found = [(k, item) for k, x in enumerate(self._batch.outcomes) for item in x.warnings]
+        return self._messages("warning", found)
+
+    @property
+    def changepoints(self) -> pd.DataFrame:
+        """A row for each change, with its time (``changepoint``) and position (``index``)."""
+        return self._changepoints.copy()
+
+    @cached_property
+    def _changepoints(self) -> pd.DataFrame:
+        return self.apply(changes_of)
+
+    def _messages(self, name: str, found: list[tuple[int, Any]]) -> pd.DataFrame:
+        texts = pd.Series([str(message) for _, message in found], name=name, dtype=str)
+        return self._batch.keyed([number for number, _ in found], texts.to_frame())
+
+    def apply(self, function: Callable[[Results], Any]) -> pd.DataFrame:
+        """Return what a function of `Results` gives for every group, under the group's key.
+
+        It may give a table, a dict for one row, or one value, as ``lambda fit: fit.test().pvalue``.
+        """
+        return self._batch.stack(function, self._progress)
+
+    def glance(self) -> pd.DataFrame:
+        """Return a row for each fitted group."""
+        return self.apply(Results.glance)
+
+    def coef(self) -> pd.DataFrame:
+        """Return a row of coefficients for each group and segment."""
+        return self.apply(lambda fit: with_unit(fit, fit.coef()))
+
+    def tidy(self, *, adjust: bool = False, level: float = 0.95) -> pd.DataFrame:
+        """Return a row for each group, segment and term; see `Results.tidy`."""
+        return self.apply(lambda fit: with_unit(fit, fit.tidy(adjust=adjust, level=level)))
+
+    def fixed_effects(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Return a row for each group and coefficient of the fixed terms."""
+        return self.apply(lambda fit: fit.fixed_effects(level=level))
+
+    def jumps(self) -> pd.DataFrame:
+        """Return a row for each group, change and order; see `Results.jumps`."""
+        return self.apply(lambda fit: with_unit(fit, fit.jumps()))
+
+    def rate_bounds(self) -> pd.DataFrame:
+        """Return the paper's rates for each group and change; see `Results.rate_bounds`."""
+        return self.apply(Results.rate_bounds)
+
+    def changepoint_intervals(self, level: float = 0.95) -> pd.DataFrame:
+        """Return a confidence interval for each group and change."""
+        return self.apply(lambda fit: fit.changepoint_intervals(level))
+
+    def changepoint_tests(self) -> pd.DataFrame:
+        """Return a test of each change. The p-values do not allow for the number of groups."""
+        return self.apply(Results.changepoint_tests)
+
+    def augment(self) -> pd.DataFrame:
+        """Return the fitted groups' rows, in the data's order, as `Results.augment` does."""
+        return augment(self._batch, self._progress)
+
+    def predict(self, newdata: Any) -> pd.Series:
+        """Return each new row's mean under its group's fit; NaN, with a warning, if it has none."""
+        return predict(self._batch, newdata)
+
+    def summary(self) -> "Summary":
+        """Return an overview to print, or to show in a notebook."""
+        from polycp.many import overview
+
+        return overview.summarise(self._batch, self._progress)
+
+    def report(
+        self, path: str | os.PathLike[str], *, title: str | None = None, level: float = 0.95
+    ) -> Path:
+        """Write an overview, as ``.html`` or ``.pdf`` by the suffix, and return its path.
+
+        ``results[key].report(path)`` writes the full report of one group.
+        """
+        from polycp.many import overview
+
+        return overview.write_report(self._batch, path, title, check_level(level), self._progress)

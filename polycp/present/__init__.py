@@ -1,0 +1,36 @@
+"""Everything that people see: summaries, plots and reports.
+
+``content`` turns an analysis into the blocks of ``document``; ``plain`` renders those as text,
+and ``writer`` as HTML or PDF. Only ``plots`` needs matplotlib, and it is imported on first use.
+"""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from polycp.inference.analysis import Analysis
+from polycp.present.report import write_report
+from polycp.present.summary import Summary, summarise
+from polycp.present.view import View
+from polycp.present.writer import check_report_path, write_document
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["Summary", "check_report_path", "plot", "summarise", "write_document", "write_report"]
+
+
+def plot(
+    analysis: Analysis,
+    kind: str = "fit",
+    *,
+    ax: "Axes | None" = None,
+    level: float = 0.95,
+    change: int | None = None,
+    term: str | None = None,
+    comparison: pd.DataFrame | None = None,
+) -> "Axes":
+    """Draw a plot, as `Results.plot` describes."""
+    from polycp.present.plots import show
+
+    return show(View(analysis, level), kind, ax, change, term, comparison)

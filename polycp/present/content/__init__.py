@@ -1,0 +1,1 @@
+"""The sentences, tables and figures that summaries and reports share."""

@@ -1,0 +1,160 @@
+"""Tables with rows for changes: positions and tests, jumps, and rates."""
+
+import numpy as np
+
+from polycp import tables
+from polycp.inference.scan import ChangeTest
+from polycp.present.content.model import joined_in
+from polycp.present.document import Column, Paragraph, Table
+from polycp.present.view import View
+from polycp.present.wording import number, p_clause, p_value, percent, with_error
+
+# Up to this many changes, a report that cannot describe them all still lists their times.
+_MOST_LISTED = 2000
+
+
+def change_table(view: View) -> Table:
+    """Return each change's time, interval, kind and test."""
+    shown, changes = view.shown_changes, view.estimate.changes
+    columns = [*_naming(view, shown), Column("position", [str(changes[k].position) for k in shown])]
+    notes = ["A change point is the first row of the new segment. Positions count from 0."]
+    if not view.known and not view.exact:
+        gaps = [len(view.runs(k)) > 1 for k in shown]
+        cells = [view.interval(k) + " (gaps)" * gap for k, gap in zip(shown, gaps, strict=True)]
+        columns.append(Column(f"{percent(view.level)} interval", cells, text=True))
+        notes.append(
+            "The interval spans the positions that a likelihood ratio test does not reject."
+            + ' With "gaps", some inside it are rejected: the profile plot shows which.' * any(gaps)
+        )
+    columns.append(Column("kind", [changes[k].kind for k in shown], text=True))
+    columns += _join_columns(view)
+    if not view.exact:
+        tests = tables.changepoint_tests(view.analysis, shown)
+        columns.append(Column("F", [number(x, 3) for x in tests["statistic"]]))
+        columns.append(Column("adjusted p", [p_value(p) for p in tests["p_value"]]))
+        notes.append(
+            "Adjusted p-values test for no change between a change's neighbours. They hold for "
+            "all changes at once, however the changes were chosen."
+        )
+    title = "Change points"
+    if len(shown) < view.count:
+        title = f"The {len(shown)} strongest of {view.count:,} change points"
+        notes.append(
+            f"The other {view.count - len(shown):,} changes are left out here. For all of them, "
+            "use result.changepoints, result.changepoint_intervals(), result.changepoint_tests() "
+            "and result.kinds. The strongest are those whose removal would worsen the fit most."
+        )
+    return Table(title, columns, notes)
+
+
+def any_change(test: ChangeTest) -> Paragraph:
+    """Return the test for any change at all."""
+    if test.note:
+        return Paragraph(f"The test for any change cannot be made: {test.note}.")
+    return Paragraph(
+        f"Test for any change: statistic {number(test.statistic)}, {p_clause(test.pvalue)}, from "
+        f"{test.n_simulations:,} simulations. The null hypothesis is that {test.null}"
+    )
+
+
+def all_times(view: View) -> Paragraph:
+    """Return the time of every change, if there is room."""
+    count = min(view.count, _MOST_LISTED)
+    times = "; ".join(view.when(k) for k in range(count))
+    rest = f" The other {view.count - count:,} are in result.changepoints." * (count < view.count)
+    return Paragraph(f"{times}.{rest}")
+
+
+def jump_table(view: View) -> Table:
+    """Return the jump in each polynomial coefficient, where the fit lets it jump."""
+    powers = view.sample.degree + 1
+    shown = view.strongest(min(len(view.shown_changes), max(60 // powers, 1)))
+    table = tables.jumps(view.analysis, shown)
+    table = table[table["order"].to_numpy() > view.fit.joins.orders[table["change"]]]
+    changes, orders = table["change"].tolist(), table["order"].tolist()
+    firsts = [row == 0 or k != changes[row - 1] for row, k in enumerate(changes)]
+    columns = [
+        Column(c.header, [x * first for x, first in zip(c.cells, firsts, strict=True)], c.text)
+        for c in _naming(view, changes)
+    ]
+    columns.append(Column("term", [view.design.term_names[x] for x in orders], text=True))
+    notes = [
+        "A jump is the coefficient after the change less the one before, with both pieces in "
+        "powers of the time since the change."
+        + " Terms that the fit joins cannot jump, and are left out."
+        * (len(table) < powers * len(shown))
+    ]
+    if view.exact:
+        clean = {k: view.without_rounding(k + 1, view.estimate.changes[k].jumps) for k in shown}
+        jumps = [clean[k][order] for k, order in zip(changes, orders, strict=True)]
+        columns.append(Column("jump", [number(jump, 10) for jump in jumps]))
+    else:
+        pairs = [
+            with_error(e, x, e) for x, e in zip(table["jump"], table["std_error"], strict=True)
+        ]
+        columns += [
+            Column("jump", [pair[0] for pair in pairs]),
+            Column("std. error", [pair[1] for pair in pairs]),
+            Column("size κ", [number(x, 3) for x in table["kappa"]]),
+            Column("strength ρ", [number(x, 3) for x in table["rho"]]),
+        ]
+        notes[0] += (
+            " The errors take the changes as known. κ is the jump's size with time mapped to "
+            "[0, 1], and ρ also counts the rows on each side."
+        )
+    if len(shown) < view.count:
+        notes.append(f"Of {view.count:,} changes, these are the strongest; result.jumps() has all.")
+    return Table("Jumps", columns, notes)
+
+
+def rate_table(view: View) -> Table:
+    """Return the paper's rates."""
+    shown = view.shown_changes
+    table = tables.rate_bounds(view.analysis, shown)
+    headers = {
+        "initial_rate": "step one rate",
+        "final_rate": "step two rate",
+        "lower_bound": "lower bound",
+        "smooth_lower_bound": "bound if smooth",
+    }
+    smooth = table["smooth_lower_bound"].notna().any()
+    columns = [
+        *_naming(view, shown),
+        Column("order", [str(x) for x in table["order"]]),
+        Column("spacing", [f"{x:,}" for x in table["spacing"]]),
+        *(
+            Column(header, ["" if np.isnan(x) else number(x, 3) for x in table[name]])
+            for name, header in headers.items()
+            if smooth or name != "smooth_lower_bound"
+        ),
+        Column("detectable", ["yes" if x else "no" for x in table["detectable"]]),
+    ]
+    notes = [
+        "These are rates, not confidence intervals. The theory's constants are unknown and are set "
+        "to 1, so the rates say only how the error in a position scales with signal and noise.",
+        "The order is the derivative that changes, and the spacing is the length of the shorter "
+        "segment beside the change. Step one is the exact search, and step two its refinement. No "
+        "estimator has a better rate than the lower bound"
+        + ", or than the last bound if the lower derivatives are known to be continuous" * smooth
+        + ". A change is detectable if its strength reaches the theory's threshold.",
+    ]
+    if len(shown) < view.count:
+        notes.append(f"For all {view.count:,} changes, use result.rate_bounds().")
+    return Table("Rate bounds, in rows", columns, notes)
+
+
+def _naming(view: View, changes: list[int]) -> list[Column]:
+    return [
+        Column("change", [str(k) for k in changes], text=True),
+        Column(view.design.axis.name, [view.when(k) for k in changes], text=True),
+    ]
+
+
+def _join_columns(view: View) -> list[Column]:
+    joins, shown = view.fit.joins, view.shown_changes
+    columns = []
+    if view.estimate.options.continuity == "auto":
+        columns.append(Column("joined", [joined_in(joins.orders[k]) for k in shown], text=True))
+    if (joins.knots != view.sample.t[view.fit.indices])[shown].any():
+        columns.append(Column("knot", [view.labels.of(joins.knots[k]) for k in shown], text=True))
+    return columns

@@ -1,0 +1,120 @@
+"""A report's figures, with their captions and their words for those who cannot see them."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from polycp.present.content.comparison import criterion_of, verdict
+from polycp.present.content.findings import headline
+from polycp.present.document import Figure, Gallery
+from polycp.present.view import MOST_MARKED, MOST_POINTS, View
+from polycp.present.wording import counted, number, percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SMALL = 2.4
+_MOST_PROFILES = 4
+
+
+def drawing(view: View, kind: str, **options: Any) -> Callable[["Axes"], None]:
+    """Return what draws a plot of this kind, with the options of `plots.draw`."""
+    from polycp.present.plots import draw
+
+    return lambda ax: draw(ax, view, kind, **options)
+
+
+def fit_figure(view: View) -> Figure:
+    """Return the data with the fit."""
+    design, sample = view.design, view.sample
+    what = f"{design.response} against {design.axis.name}"
+    caption = f"The data and the fit: {what}."
+    if view.count > MOST_MARKED:
+        caption += " Ticks at the foot mark the changes."
+    elif view.count:
+        caption += " A dashed line marks each change"
+        caption += "." if view.known or view.exact else ", and shading its plausible positions."
+    if sample.fixed.size and not sample.covariates.size:
+        caption += " The trend is drawn with the fixed terms at their mean."
+    if sample.n > MOST_POINTS:
+        caption += (
+            f" Of the {sample.n:,} rows, the points are a sample, and the highest and lowest of "
+            "each short stretch of time."
+        )
+    return Figure(drawing(view, "fit"), caption, f"Plot of {what}. {headline(view)}", 3.3)
+
+
+def profile_figures(view: View) -> list[Figure]:
+    """Return close-ups of the least certain changes: with gaps first, then the widest."""
+    if view.known or view.exact:
+        return []
+    runs = {k: view.runs(k) for k in view.shown_changes}
+    uncertain = [k for k in runs if runs[k][0][0] < runs[k][-1][1]]
+    uncertain.sort(key=lambda k: (len(runs[k]) == 1, runs[k][0][0] - runs[k][-1][1]))
+    figures = []
+    for k in sorted(uncertain[:_MOST_PROFILES]):
+        parts = f", in {len(runs[k]):,} separate stretches" * (len(runs[k]) > 1)
+        caption = (
+            f"Change {k}, at {view.when(k)}: positions below the cut-off are plausible{parts}."
+        )
+        alt = f"Likelihood ratio profile of change {k}, plausible from {view.interval(k)}{parts}."
+        figures.append(Figure(drawing(view, "profile", change=k), caption, alt, _SMALL))
+    return figures
+
+
+def coefficient_figure(view: View) -> Figure:
+    """Return one coefficient of every segment."""
+    term = view.design.term_names[int(view.sample.degree > 0)]
+    what = f"he coefficient {term} in each of the {view.count + 1:,} segments."
+    return Figure(drawing(view, "coef"), f"T{what}", f"Plot of t{what}", _SMALL)
+
+
+def path_figure(view: View, path: pd.DataFrame) -> Figure:
+    """Return the number of changes against the penalty."""
+    caption = (
+        "The number of changes that each penalty gives. The wider a step, the less that answer "
+        "depends on the penalty."
+    )
+    most = counted(path["n_changepoints"].max(), "change")
+    alt = f"Step plot of the number of changes against the penalty; it reaches {most}."
+    return Figure(drawing(view, "path", table=path), caption, alt, _SMALL)
+
+
+def comparison_figure(view: View, table: pd.DataFrame) -> Figure:
+    """Return the rivals' criteria."""
+    name = criterion_of(table)[1]
+    caption = f"Each model's {name}, less the best model's. A gap above 10 is strong evidence."
+    alt = f"Dot plot of each model's {name}. {verdict(table)}"
+    height = min(0.9 + 0.24 * len(table), 8.0)
+    return Figure(drawing(view, "compare", table=table), caption, alt, height)
+
+
+def diagnostic_figures(view: View) -> list[Figure | Gallery]:
+    """Return the residuals against time, their quantiles and their autocorrelations."""
+    resid, sigma = view.fit.weighted_resid, view.fit.sigma
+    low, high = float(resid.min()), float(resid.max())
+    first = float(np.dot(resid[1:], resid[:-1])) / view.fit.rss
+    expected = "follow the dashed curve" if view.estimate.noise.phi else "mostly stay in the band"
+    in_time = Figure(
+        drawing(view, "residuals"),
+        "Residuals in time. They should scatter evenly about zero, with no pattern left.",
+        f"Plot of the residuals against time. They run from {number(low)} to {number(high)}.",
+        2.1,
+    )
+    quantiles = Figure(
+        drawing(view, "qq"),
+        "Normal quantile plot. Ends that leave the line show outliers or heavy tails.",
+        "Normal quantile plot of the residuals, which run from "
+        f"{low / sigma:.1f} to {high / sigma:.1f} standard deviations.",
+        _SMALL,
+    )
+    memory = Figure(
+        drawing(view, "acf"),
+        f"Autocorrelations. If the noise model is right, the bars {expected}.",
+        f"Bar plot of the residuals' autocorrelations, with a {percent(view.level)} band. "
+        f"At lag 1 it is {first:.2f}.",
+        _SMALL,
+    )
+    return [in_time, Gallery([quantiles, memory])]

@@ -1,0 +1,135 @@
+"""The finding in plain sentences."""
+
+import numpy as np
+
+from polycp.inference.scan import ChangeTest
+from polycp.present.document import Callout
+from polycp.present.view import View
+from polycp.present.wording import counted, listed, number, p_clause, percent, with_error
+
+_SHAPES = ("constant", "a straight line", "a quadratic", "a cubic")
+_COUNTS = ("once", "twice", "three times", "four times", "five times")
+# The finding describes at most this many changes.
+_DESCRIBED = 5
+
+
+def shape(view: View) -> str:
+    """Return what the mean is within a segment, such as ``a cubic in year``."""
+    degree, design = view.sample.degree, view.design
+    covariates = listed(design.covariate_names, 6)
+    if degree < 0 or (covariates and not degree):
+        return f"a regression on {covariates}" + " with no intercept" * (degree < 0)
+    trend = _SHAPES[degree] if degree < len(_SHAPES) else f"a polynomial of degree {degree}"
+    trend += f" in {design.axis.name}" * (degree > 0)
+    return trend + f" plus a regression on {covariates}" * bool(covariates)
+
+
+def headline(view: View) -> str:
+    """Return the whole finding in a sentence."""
+    response, count = view.design.response, view.count
+    subject = f"The {'mean' if view.sample.n_coefficients == 1 > view.sample.degree else 'trend'}"
+    if view.sample.covariates.shape[1]:
+        subject = "The regression"
+    subject += f" of {response}"
+    if not count:
+        if view.known or view.estimate.selection.rule == "count":
+            return f"{subject} was fitted with no change, as asked."
+        return f"No change was found in {subject[0].lower()}{subject[1:]}."
+    where = f"between {view.when(0)} and {view.when(count - 1)}"
+    if count <= _DESCRIBED:
+        where = f"at {_time_name(view)}{listed([view.when(k) for k in range(count)])}"
+    if view.known:
+        return f"{subject} was fitted with {counted(count, 'given change')}, {where}."
+    if view.estimate.selection.rule == "count":
+        return f"{subject} is best fitted by {counted(count, 'change')} (as asked) {where}."
+    times = _COUNTS[count - 1] if count <= len(_COUNTS) else f"{count:,} times"
+    return f"{subject} changes {times}, {where}."
+
+
+def finding(view: View, test: ChangeTest) -> Callout:
+    """Return the headline, a sentence or two on each main change, and the strength of evidence."""
+    chosen = view.strongest(_DESCRIBED)
+    points = [_describe(view, k) for k in chosen] or [_describe_whole(view)]
+    if len(chosen) < view.count:
+        points.append(f"Those are the {len(chosen)} strongest of the {view.count:,} changes.")
+    return Callout("Finding", headline(view), [*points, _evidence(view, test)])
+
+
+def cautions(view: View) -> list[Callout]:
+    """Return a box of what the residuals show that the model does not allow for, if anything."""
+    messages = [caution.message for caution in view.estimate.cautions]
+    return [Callout("Caution", points=messages, warning=True)] if messages else []
+
+
+def _time_name(view: View) -> str:
+    """Return what a bare number needs before it to be read as a time."""
+    axis = view.design.axis
+    return "" if axis.unit or view.labels.unit == "year" else f"{axis.name} = "
+
+
+def _describe(view: View, k: int) -> str:
+    runs, aside = view.runs(k), ""
+    if not view.known and not view.exact:
+        single = runs[0][0] == runs[-1][1]
+        reach = ": that row alone" if single else f" {view.interval(k)}"
+        aside = f" ({percent(view.level)} interval{reach}{', with gaps' * (len(runs) > 1)})"
+    sentence = f"At {_time_name(view)}{view.when(k)}{aside}, {_movement(view, k)}."
+    p = 0.0 if view.exact else view.estimate.change_test(k).p_value
+    if p > 1 - view.level:
+        sentence += f" On its own, this change could be chance (adjusted {p_clause(p)})."
+    return sentence
+
+
+def _movement(view: View, k: int) -> str:
+    """Say what moves at a change, from what to what; both sides are taken at the knot."""
+    change, fit, sample = view.estimate.changes[k], view.fit, view.sample
+    if change.kind == "covariates":
+        several = sample.covariates.shape[1] > 1
+        names = listed(view.design.covariate_names, 4)
+        return f"the effects of {names} change" if several else f"the effect of {names} changes"
+    order = change.rates.order
+    jump = view.without_rounding(k + 1, change.jumps)[order]
+    if order > 2 or not np.isfinite(jump) or not jump:
+        return f"the trend changes{f' in its {change.kind}' * (order > 2)}"
+    before, after = (
+        view.without_rounding(
+            j, fit.pieces[j].coefficient_map(fit.joins.knots[k]) @ fit.piece_coordinates(j)
+        )[order]
+        for j in (k, k + 1)
+    )
+    if view.exact:
+        size, first, second = (number(value, 10) for value in (abs(jump), before, after))
+    else:
+        size, first, second = (
+            with_error(abs(jump), x, digits=3)[0] for x in (abs(jump), before, after)
+        )
+    verb = "rises" if jump > 0 else "falls"
+    if order == 2:
+        bend = "upwards" if jump > 0 else "downwards"
+        return f"the curvature changes: the trend bends more {bend} than before"
+    if order == 1:
+        return f"the slope {verb} from {first} to {second} per {view.labels.unit}"
+    if sample.covariates.shape[1]:
+        return f"the level {verb} by {size} where the covariates are zero"
+    # Beside fixed terms, the level is that of their baseline and would not match the plot.
+    return f"the level {verb} by {size}" + f", from {first} to {second}" * (not sample.fixed.size)
+
+
+def _describe_whole(view: View) -> str:
+    span = view.labels.between(0, view.sample.n - 1)
+    return f"From {_time_name(view)}{span}, the fitted mean is {shape(view)}."
+
+
+def _evidence(view: View, test: ChangeTest) -> str:
+    if view.exact:
+        return "The fit is exact: it leaves no noise to test against."
+    if test.note:
+        return f"The test for any change cannot be made: {test.note}."
+    result = f"The test for any change, which allows for the search, gives {p_clause(test.pvalue)}"
+    if test.pvalue <= 1 - view.level:
+        if view.count:
+            return f"{result}: noise alone is unlikely to explain the data."
+        return f"{result}, so the model may still miss something, such as a weak or gradual change."
+    if view.count:
+        return f"{result}: noise alone could explain the data."
+    return f"{result}. That does not rule out a change too small for these data to show."

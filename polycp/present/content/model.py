@@ -1,0 +1,145 @@
+"""What was fitted, and how to fit it again."""
+
+import json
+import platform
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from polycp import tables
+from polycp._version import __version__
+from polycp.options import FitOptions
+from polycp.present.content.findings import shape
+from polycp.present.document import Code, Facts
+from polycp.present.view import View
+from polycp.present.wording import counted, listed, number
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "patsy", "matplotlib")
+_CALL_WIDTH = 80
+
+
+def call(view: View, *, complete: bool) -> Code:
+    """Return the call, with the options that are not at their defaults.
+
+    Unless it must be ``complete``, a long list of known changes is cut short.
+    """
+    design, options, default = view.design, view.estimate.options, FitOptions()
+    given: dict[str, Any] = {
+        "order_by": design.order_by,
+        "min_size": view.analysis.min_size,
+        "weights": design.weights,
+        "fixed": design.fixed,
+    }
+    for name in ("penalty", "n_changepoints", "refine", "noise", "continuity", "random_state"):
+        if getattr(options, name) != getattr(default, name):
+            given[name] = getattr(options, name)
+    if options.covariance != default.covariance:
+        given.update(cov_type=options.covariance.cov_type, maxlags=options.covariance.maxlags)
+    named = [f"{name}={_source(value)}" for name, value in given.items() if value is not None]
+    if options.changepoints is not None:
+        times = [_source(time) for time in options.changepoints]
+        times = times if complete or len(times) <= 8 else [*times[:3], "...", times[-1]]
+        named.insert(0, f"changepoints=[{', '.join(times)}]")
+    arguments = [_source(design.formula), "data", *named]
+    line = f"polycp.fit({', '.join(arguments)})"
+    if len(line) <= _CALL_WIDTH:
+        return Code(line)
+    return Code("polycp.fit(\n" + "".join(f"    {text},\n" for text in arguments) + ")")
+
+
+def model_facts(view: View) -> Facts:
+    """Return the data that were used, the model, what was chosen and why, and how well it fits."""
+    estimate = view.estimate
+    pairs = [
+        ("Data", _data(view)),
+        ("Model", _model(view)),
+        ("Joins", _joins(view)),
+        ("Search", estimate.selection.explanation),
+        ("Noise", estimate.noise.explanation),
+        ("Fit", _quality(view)),
+    ]
+    return Facts([(label, text) for label, text in pairs if text])
+
+
+def versions() -> Facts:
+    """Return the software that the numbers come from, and the method's source."""
+    found = [f"polycp {__version__}", f"Python {platform.python_version()}"]
+    found += [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
+    method = (
+        "Yu, Chatterjee and Xu, Localising change points in piecewise polynomials of general "
+        "degrees, arXiv:2007.09910."
+    )
+    return Facts([("Software", ", ".join(found) + "."), ("Method", method)])
+
+
+def data_line(view: View) -> str:
+    """Return the number of rows and the times that they span."""
+    labels = view.labels
+    span = labels.between(0, view.sample.n - 1) + f" ({labels.zone})" * bool(labels.zone)
+    return f"{counted(view.sample.n, 'row')}, ordered by {view.design.axis.name} from {span}"
+
+
+def _data(view: View) -> str:
+    design, text = view.design, data_line(view)
+    if design.weights is not None:
+        text += f", weighted by {design.weights}"
+    if not design.n_dropped:
+        return f"{text}; none dropped."
+    missing = listed([f"{name} ({count:,})" for name, count in design.missing.items()])
+    return f"{text}; {design.n_dropped:,} more dropped for missing values in {missing}."
+
+
+def _model(view: View) -> str:
+    text = f"In each segment, the mean of {view.design.response} is {shape(view)}."
+    if view.design.fixed_names:
+        text += f" All segments share the fixed terms {view.design.fixed}."
+    if not view.known:
+        text += f" A segment has at least {counted(view.sample.min_size, 'row')}."
+    return text
+
+
+def _joins(view: View) -> str:
+    asked, joined = view.estimate.options.continuity, int((view.fit.joins.orders >= 0).sum())
+    if asked is None or not view.count:
+        return ""
+    text = (
+        f"The pieces are joined in {joined_in(asked)} at every change"
+        if asked != "auto"
+        else (
+            f"Each change is joined as smoothly as the data allow: {joined:,} of {view.count:,} joined"
+        )
+    )
+    return text + (", with the knots estimated anew." if joined and not view.known else ".")
+
+
+def joined_in(order: int) -> str:
+    """Return what is continuous where the pieces are joined up to this derivative."""
+    if order > 2:
+        return f"level and {order} derivatives"
+    return listed(("level", "slope", "curvature")[: order + 1]) or "no"
+
+
+def _quality(view: View) -> str:
+    if view.exact:
+        return "Exact: the residuals are zero, to rounding error."
+    row = tables.glance(view.analysis).iloc[0]
+    freedom = counted(row["df_resid"], "degree of freedom", "degrees of freedom")
+    text = f"Residual standard deviation {number(row['sigma'])} on {freedom}"
+    if np.isfinite(share := row["r_squared"]):
+        # Enough digits that a good fit is not called a perfect one.
+        digits = int(np.clip(1 - np.log10(max(1 - share, 1e-12)), 3, 12))
+        text += f"; R-squared {max(share, 0.0):.{digits}f}"
+    return f"{text}; BIC {row['bic']:.1f}."
+
+
+def _source(value: Any) -> str:
+    """Return an option's value as Python code."""
+    if isinstance(value, np.generic) and value.dtype.kind in "biuf":
+        value = value.item()
+    if isinstance(value, bool | int | float):
+        return repr(value)
+    if isinstance(value, pd.Timestamp) and value.tz is None:
+        value = str(value).removesuffix(" 00:00:00")
+    return json.dumps(str(value), ensure_ascii=False)

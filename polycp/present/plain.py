@@ -1,0 +1,80 @@
+"""Render blocks as text for a terminal."""
+
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+
+from polycp.present.document import Block, Callout, Code, Column, Facts, Notes, Paragraph, Table
+from polycp.present.wording import printable
+
+_PROSE_WIDTH = 88
+_TABLE_WIDTH = 100
+_GAP = "  "
+
+
+def render_text(blocks: Sequence[Block]) -> str:
+    """Return the blocks with a blank line between them."""
+    return printable("\n\n".join("\n".join(_lines(block)) for block in blocks))
+
+
+def _lines(block: Block) -> list[str]:
+    match block:
+        case Paragraph():
+            return _wrap(block.text)
+        case Code():
+            return ["Call:", block.text]
+        case Callout():
+            points = [line for point in block.points for line in _wrap(point, "- ")]
+            return [*(_wrap(block.lead) or [f"{block.title}:"]), *points]
+        case Facts():
+            width = max(len(label) for label, _ in block.pairs) + 2
+            return [x for label, text in block.pairs for x in _wrap(text, f"{label}:".ljust(width))]
+        case Notes():
+            numbered = enumerate(block.texts, start=1)
+            return ["Notes:", *(x for k, text in numbered for x in _wrap(text, f"[{k}] "))]
+        case Table():
+            return [*_wrap(block.title), *_table(block)]
+    raise TypeError(f"A {block.kind} has no plain text.")
+
+
+def _wrap(text: str, lead: str = "") -> list[str]:
+    return textwrap.wrap(
+        text,
+        _PROSE_WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _table(table: Table) -> list[str]:
+    """Lay out a table; as in R, the columns that do not fit follow below, after the first."""
+    first, *others = [_padded(column) for column in table.columns]
+    panels = [[first]]
+    for column in others:
+        wide = sum(_width(cells[0] + _GAP) for cells in (*panels[-1], column)) > _TABLE_WIDTH
+        if wide and len(panels[-1]) > 1:
+            panels.append([first])
+        panels[-1].append(column)
+    groups, lines = dict(table.groups), []
+    for panel in panels:
+        for row, cells in enumerate(zip(*panel, strict=True), start=-1):
+            if row in groups:
+                lines.append(groups[row])
+            lines.append((_GAP + _GAP.join(cells)).rstrip())
+    return lines
+
+
+def _padded(column: Column) -> list[str]:
+    cells = [" ".join(printable(cell).splitlines()) for cell in (column.header, *column.cells)]
+    most = max(map(_width, cells))
+    fills = [" " * (most - _width(cell)) for cell in cells]
+    pairs = zip(cells, fills, strict=True)
+    return [cell + fill if column.text else fill + cell for cell, fill in pairs]
+
+
+def _width(text: str) -> int:
+    """Return the cells that text takes in a terminal, where 温 takes two and an accent none."""
+    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
+    return len(text) + wide - sum(unicodedata.combining(character) > 0 for character in text)

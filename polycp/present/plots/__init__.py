@@ -1,0 +1,79 @@
+"""The plots. Importing this package imports matplotlib, but not pyplot."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from polycp.errors import OptionError
+from polycp.options import one_of
+from polycp.present.plots import diagnostics, models, profile, series
+from polycp.present.plots.canvas import finish
+from polycp.present.view import View
+from polycp.selection import path_table
+
+KINDS = ("fit", "residuals", "qq", "acf", "profile", "path", "coef", "compare")
+
+_PLAIN = {
+    "fit": series.draw_fit,
+    "residuals": series.draw_residuals,
+    "qq": diagnostics.draw_qq,
+    "acf": diagnostics.draw_acf,
+}
+
+
+def draw(
+    ax: Axes,
+    view: View,
+    kind: str,
+    *,
+    change: int | None = None,
+    term: str | None = None,
+    table: pd.DataFrame | None = None,
+) -> None:
+    """Draw a plot without its legend. ``table`` is the path or the comparison."""
+    if kind == "profile":
+        profile.draw_profile(ax, view, change)
+    elif kind == "coef":
+        series.draw_coefficient(ax, view, term)
+    elif kind == "path":
+        path = path_table(view.sample, view.estimate.selection) if table is None else table
+        models.draw_path(ax, view, path)
+    elif kind == "compare":
+        models.draw_comparison(ax, table)
+    else:
+        _PLAIN[kind](ax, view)
+
+
+def show(
+    view: View,
+    kind: str,
+    ax: Axes | None,
+    change: int | None,
+    term: str | None,
+    comparison: pd.DataFrame | None,
+) -> Axes:
+    """Check the options, and draw with a legend on the caller's axes or in a new figure."""
+    one_of(kind, "kind", KINDS)
+    given = {"change": change, "term": term, "comparison": comparison}
+    for (name, value), owner in zip(given.items(), ("profile", "coef", "compare"), strict=True):
+        if value is not None and kind != owner:
+            raise OptionError(f"{name} goes with kind={owner!r}, not with {kind!r}.")
+    if ax is not None:
+        if not isinstance(ax, Axes):
+            raise OptionError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
+        draw(ax, view, kind, change=change, term=term, table=comparison)
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend(loc="best", fontsize="small")
+        return ax
+
+    from matplotlib import pyplot
+
+    size = (5.0, 3.8) if kind == "qq" else (7.5, 3.8)
+    figure, own = pyplot.subplots(figsize=size, layout="constrained")
+    try:
+        draw(own, view, kind, change=change, term=term, table=comparison)
+    except BaseException:
+        # A notebook would otherwise show an empty figure under the error.
+        pyplot.close(figure)
+        raise
+    finish(own)
+    return own

@@ -1,0 +1,134 @@
+"""Colours, text and figures: what all plots share."""
+
+import io
+import textwrap
+import threading
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import matplotlib
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from polycp.present.wording import printable
+
+# Blue and vermilion are from Okabe and Ito's palette for colour-blind readers.
+DATA = "#8f8f8f"
+FIT = "#0072b2"
+CHANGE = "#d55e00"
+SHADE = 0.2
+
+_INK = "#333c44"
+_REPORT_STYLE = {
+    "font.size": 8.5,
+    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), _INK),
+    "axes.edgecolor": _INK,
+    "axes.linewidth": 0.6,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    # Without a salt, the names inside an SVG differ from run to run.
+    "svg.hashsalt": "polycp",
+}
+# matplotlib's settings are global, so only one thread at a time may borrow them.
+_BORROWING = threading.Lock()
+
+
+def literal(text: str) -> dict[str, Any]:
+    """Return the properties that make a label show as typed, in a font that has its letters."""
+    properties: dict[str, Any] = {"parse_math": False, "usetex": False}
+    if not text.isascii():
+        usual = font_manager.findfont(font_manager.FontProperties())
+        if lacking := _lacking(usual, frozenset(text)):
+            properties.update(_font_for(lacking, tuple(matplotlib.rcParams["font.family"])))
+    return properties
+
+
+def fitted_in(text: str, width: int, lines: int = 2) -> str:
+    """Return a label that is wrapped, and if need be cut short, to leave room for the plot."""
+    text = printable(text)
+    if len(text) <= width and "\t" not in text:
+        return text
+    wrapped = textwrap.wrap(text, width)
+    return "\n".join(wrapped[:lines]) + "…" * (len(wrapped) > lines)
+
+
+def label_axes(ax: Axes, x: str, y: str) -> None:
+    """Name both axes."""
+    ax.set_xlabel(fitted_in(x, 48), **literal(x))
+    ax.set_ylabel(fitted_in(y, 36), **literal(y))
+
+
+def say(ax: Axes, message: str) -> None:
+    """Put a message in place of a plot that has nothing to show."""
+    ax.text(0.5, 0.5, textwrap.fill(message, 44), ha="center", va="center", transform=ax.transAxes)
+    ax.set(xticks=[], yticks=[])
+
+
+def finish(ax: Axes) -> None:
+    """Tidy a figure that polycp made itself, and put its legend below, clear of the data."""
+    ax.spines[["top", "right"]].set_visible(False)
+    handles, labels = ax.get_legend_handles_labels()
+    if labels:
+        figure: Any = ax.figure
+        letters = figure.get_figwidth() * 72 / (0.55 * matplotlib.rcParams["font.size"])
+        fits = sum(len(label) + 6 for label in labels) <= letters
+        legend = figure.legend(
+            handles,
+            labels,
+            loc="outside lower center",
+            ncols=len(labels) if fits else 2,
+            frameon=False,
+            columnspacing=1.2,
+            handlelength=1.5,
+            handletextpad=0.5,
+            borderpad=0,
+        )
+        for text in legend.get_texts():
+            text.update(literal(text.get_text()))
+
+
+def as_svg(draw: Callable[[Axes], object], width: float, height: float) -> str:
+    """Return a plot as SVG, the same whatever the user's settings, and without pyplot."""
+    defaults = {k: v for k, v in matplotlib.rcParamsDefault.items() if not k.startswith("backend")}
+    stream = io.StringIO()
+    with _BORROWING, matplotlib.rc_context({**defaults, **_REPORT_STYLE}):
+        figure = Figure((width, height), layout="constrained")
+        ax = figure.add_subplot()
+        draw(ax)
+        finish(ax)
+        blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(stream, format="svg", dpi=200, metadata=blank)
+    svg = stream.getvalue()
+    return svg[svg.index("<svg") :]
+
+
+def _lacking(font: str, characters: frozenset[str]) -> frozenset[str]:
+    try:
+        face = font_manager.get_font(font)
+    except (OSError, RuntimeError):
+        return characters
+    return frozenset(x for x in characters if x.isprintable() and not face.get_char_index(ord(x)))
+
+
+@lru_cache(maxsize=64)
+def _font_for(lacking: frozenset[str], usual: tuple[str, ...]) -> dict[str, Any]:
+    """Return the text properties that add fonts with these characters, if there are any."""
+    known = font_manager.fontManager.ttflist
+    # "Last Resort" claims every character, and draws a box for it.
+    upright = [x for x in known if x.style == "normal" and not x.name.startswith("Last")]
+    upright.sort(key=lambda x: (x.weight != 400, "Sans" not in x.name, "Mono" in x.name, x.name))
+    families, left = list(usual), lacking
+    for entry in upright:
+        if (fewer := _lacking(entry.fname, left)) != left:
+            families.append(entry.name)
+            left = fewer
+        if not left:
+            return {"fontfamily": families}
+    # matplotlib does not know of fonts that were installed after it made its list.
+    newer = set(font_manager.findSystemFonts()) - {entry.fname for entry in known}
+    for path in sorted(newer, key=lambda path: ("Regular" not in path, "Sans" not in path, path)):
+        if not _lacking(path, lacking | {"a"}):
+            return {"fontproperties": font_manager.FontProperties(fname=path)}
+    return {"fontfamily": families}

@@ -1,0 +1,166 @@
+"""Plots against time: the fit, the residuals and a coefficient."""
+
+from itertools import pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from polycp import tables
+from polycp.errors import OptionError, suggest
+from polycp.present.plots.canvas import CHANGE, DATA, FIT, SHADE, label_axes
+from polycp.present.plots.thinning import MOST_VECTORS, outline, scatter
+from polycp.present.plots.timeline import Timeline
+from polycp.present.view import MOST_MARKED, View
+from polycp.present.wording import percent
+from polycp.regression import PiecewiseFit
+from polycp.sample import Floats
+
+# With more segments than this, the line runs through the fitted values and is not broken.
+_MOST_CURVES = 200
+_CURVE_POINTS = 600
+
+
+def draw_fit(ax: Axes, view: View) -> None:
+    """Draw the data, the fitted trend, and the changes with their plausible positions."""
+    sample, fit, timeline = view.sample, view.fit, time_axis(ax, view, view.design.response)
+    scatter(ax, timeline, sample.t, sample.y, "data")
+    smooth = not sample.covariates.shape[1] and view.count < _MOST_CURVES
+    if not smooth or sample.fixed.shape[1]:
+        rows = outline(sample.t, fit.fitted)
+        x, y = timeline(sample.t[rows]), fit.fitted[rows]
+        if view.count < _MOST_CURVES:
+            breaks = np.searchsorted(rows, fit.indices[fit.joins.orders < 0])
+            x, y = np.insert(x, breaks, np.nan), np.insert(y, breaks, np.nan)
+        style = {"alpha": 0.5 if smooth else 0.9, "rasterized": len(rows) > MOST_VECTORS}
+        ax.plot(x, y, color=FIT, linewidth=0.8, label="fitted values", **style)  # type: ignore[arg-type]
+    if smooth:
+        t, trend = _curve(fit)
+        x = np.where(np.isnan(trend), np.nan, timeline(t))
+        label = "trend" if sample.fixed.shape[1] else "fit"
+        ax.plot(x, trend, color=FIT, linewidth=1.9, solid_capstyle="round", label=label, zorder=3)
+    mark_changes(ax, view, timeline, "change")
+    if view.count <= MOST_MARKED and not (view.known or view.exact):
+        label = f"{percent(view.level)} plausible set"
+        for k in range(view.count):
+            shade_plausible(ax, view, timeline, k, "" if k else label)
+    _name_changes(ax, view, timeline)
+
+
+def draw_residuals(ax: Axes, view: View) -> None:
+    """Draw the residuals against time."""
+    weighted = "" if view.sample.weights is None else "weighted "
+    timeline = time_axis(ax, view, f"{weighted}residual")
+    resid = np.zeros(view.sample.n) if view.exact else view.fit.weighted_resid
+    scatter(ax, timeline, view.sample.t, resid)
+    ax.axhline(0, color=FIT, linewidth=1.0)
+    mark_changes(ax, view, timeline)
+
+
+def draw_coefficient(ax: Axes, view: View, term: str | None = None) -> None:
+    """Draw one coefficient of each segment; by default the slope, or else the first."""
+    names, degree = view.design.term_names, view.sample.degree
+    term = names[int(degree > 0)] if term is None else term
+    if term not in names:
+        raise OptionError(f"There is no term {term!r}. {suggest(term, names, 'terms')}")
+    order = names.index(term)
+    unit = f" per {view.labels.unit}" if order == 1 <= degree else ""
+    where = " at the segment's start" if order < degree else ""
+    timeline = time_axis(ax, view, f"{term}{unit}{where}")
+    edges = timeline(np.r_[view.sample.t[0], view.fit.joins.knots, view.sample.t[-1]])
+    if view.count <= MOST_MARKED and not view.exact:
+        table = tables.tidy(view.analysis, view.level, adjust=True).iloc[order :: len(names)]
+        for suffix, name, alpha in (("", "adjusted", SHADE), ("_textbook", "textbook", 2 * SHADE)):
+            low, high = (np.repeat(table[f"conf_{end}{suffix}"], 2) for end in ("low", "high"))
+            label = f"{percent(view.level)} {name}"
+            x = np.repeat(edges, 2)[1:-1]
+            ax.fill_between(x, low, high, color=FIT, alpha=alpha, linewidth=0, label=label)
+    values = tables.coef(view.analysis).iloc[:, order].to_numpy()
+    ax.hlines(values, edges[:-1], edges[1:], color=FIT, linewidth=1.9, label="estimate")
+    if order or degree < 0:
+        ax.axhline(0, color=DATA, linewidth=0.6, zorder=0)
+    mark_changes(ax, view, timeline)
+
+
+def time_axis(ax: Axes, view: View, y_label: str) -> Timeline:
+    """Make the horizontal axis the time, name both axes, and return the times' coordinates."""
+    timeline = Timeline(view.design.axis, view.sample.t)
+    timeline.set_ticks(ax)
+    label_axes(ax, timeline.label, y_label)
+    return timeline
+
+
+def mark_changes(ax: Axes, view: View, timeline: Timeline, label: str = "") -> None:
+    """Draw a dashed line at each change or, if those would hide the data, a tick at the foot."""
+    x = timeline(view.fit.joins.knots)
+    if view.count > MOST_MARKED:
+        x = x[outline(x, x)]
+        ax.plot(
+            x,
+            np.full(len(x), 0.015),
+            linestyle="none",
+            marker="|",
+            markeredgewidth=0.5,
+            color=CHANGE,
+            label=label,
+            transform=ax.get_xaxis_transform(),
+            rasterized=len(x) > MOST_VECTORS,
+        )
+        return
+    for k, place in enumerate(x):
+        ax.axvline(place, color=CHANGE, linewidth=1.0, dashes=(4, 2), label="" if k else label)
+
+
+def shade_plausible(ax: Axes, view: View, timeline: Timeline, k: int, label: str) -> None:
+    """Shade each unbroken stretch of a change's plausible positions."""
+    t, runs = view.sample.t, np.array(view.runs(k))
+    # A stretch reaches half way to the rows beside it, so that a single position shows.
+    before, after = np.maximum(runs[:, 0] - 1, 0), np.minimum(runs[:, 1] + 1, len(t) - 1)
+    left, right = (
+        timeline((t[a] + t[b]) / 2) for a, b in zip(runs.T, (before, after), strict=True)
+    )
+    ax.broken_barh(
+        list(zip(left, right - left, strict=True)),
+        (0, 1),
+        transform=ax.get_xaxis_transform(),
+        facecolor=CHANGE,
+        alpha=SHADE,
+        linewidth=0,
+        label=label,
+        zorder=0.5,
+    )
+
+
+def _name_changes(ax: Axes, view: View, timeline: Timeline) -> None:
+    """Write the changes' times above the plot, if they all have room."""
+    if not 0 < view.count <= 12:
+        return
+    knots = view.fit.joins.knots
+    x, names = timeline(knots), [view.labels.of(knot) for knot in knots]
+    inches = np.diff(x) / np.ptp(ax.get_xlim()) * ax.bbox.width / ax.figure.dpi
+    letter = 0.68 * float(ax.xaxis.label.get_fontsize()) / 72
+    if (inches > letter * max(map(len, names))).all():
+        top = ax.secondary_xaxis("top")
+        top.set_xticks(x, names)
+        top.tick_params(length=0, pad=2, labelcolor=CHANGE)
+        top.spines["top"].set_visible(False)
+
+
+def _curve(fit: PiecewiseFit) -> tuple[Floats, Floats]:
+    """Return points on the trend, with the fixed terms at their mean; NaN breaks it at a jump."""
+    t, joins = fit.sample.t, fit.joins
+    joined, knots = np.r_[False, joins.orders >= 0, False], np.r_[t[0], joins.knots, t[-1]]
+    times, values = [], []
+    for k, (start, stop) in enumerate(pairwise(fit.sample.edges(fit.indices))):
+        first = knots[k] if joined[k] else t[start]
+        last = knots[k + 1] if joined[k + 1] else t[stop - 1]
+        count = 12 + int(_CURVE_POINTS * (last - first) / (t[-1] - t[0]))
+        grid = np.linspace(first, last, count if fit.sample.degree > 1 else 2)
+        if not fit.pieces[k].estimable.all():
+            # With too few distinct times, the polynomial is known only at them.
+            grid = np.unique(t[start:stop])
+        regressors = fit.pieces[k].regressors(grid, np.empty((len(grid), 0)))
+        gap = [] if joined[k + 1] else [np.nan]
+        times += [grid, [last] * len(gap)]
+        values += [regressors @ fit.piece_coordinates(k), gap]
+    shift = fit.fixed_part.mean() if fit.sample.fixed.shape[1] else 0.0
+    return np.concatenate(times), np.concatenate(values) + shift

@@ -1,0 +1,122 @@
+"""The report: which sections it has, in which order."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from polycp.errors import OptionError
+from polycp.inference.analysis import Analysis
+from polycp.inference.scan import SIMULATIONS, ChangeTest
+from polycp.present.content import changes, figures, findings, model
+from polycp.present.content.comparison import comparison_table, criterion_of, verdict
+from polycp.present.content.regressions import fixed_tables, segment_table
+from polycp.present.document import Block, Document, Gallery, Heading, Paragraph
+from polycp.present.view import MOST_MARKED, View
+from polycp.present.wording import counted, number
+from polycp.present.writer import check_report_path, write_document
+from polycp.progress import Progress, progress_bar
+from polycp.selection import path_table
+
+# The penalty path needs further searches, which are quick up to this many rows.
+_MOST_PATH_ROWS = 5000
+
+
+def write_report(
+    analysis: Analysis,
+    path: str | os.PathLike[str],
+    *,
+    title: str | None = None,
+    level: float = 0.95,
+    comparison: pd.DataFrame | None = None,
+    progress: Progress = "auto",
+) -> Path:
+    """Write the report, as `Results.report` describes."""
+    target, view = check_report_path(path), View(analysis, level)
+    if not isinstance(title, str | None):
+        raise OptionError(f"title must be text, not {title!r}.")
+    if comparison is not None:
+        criterion_of(comparison)
+    with progress_bar(progress, "Reporting") as advance:
+        test = view.estimate.test(SIMULATIONS, lambda share: advance(0.1 * share))
+        blocks: list[Block] = []
+        for block in _blocks(view, test, comparison):
+            blocks.append(block)
+            advance(0.6 - 0.5 * 0.9 ** len(blocks))
+        subtitle = f"{view.design.formula}  ·  {model.data_line(view)}"
+        document = Document(title or f"Changes in {view.design.response}", subtitle, blocks)
+        return write_document(document, target, lambda share: advance(0.6 + 0.4 * share))
+
+
+def _blocks(view: View, test: ChangeTest, comparison: pd.DataFrame | None) -> Iterator[Block]:
+    yield findings.finding(view, test)
+    yield figures.fit_figure(view)
+    yield from findings.cautions(view)
+    yield from _change_points(view, test)
+
+    yield Heading("Regression in each segment" if view.count else "Regression")
+    yield segment_table(view)
+    if len(view.shown_segments) <= view.count:
+        yield figures.coefficient_figure(view)
+    yield from fixed_tables(view)
+
+    if view.count and view.sample.degree >= 0:
+        yield Heading("Jumps" if view.exact else "Jumps and rate bounds")
+        yield changes.jump_table(view)
+        if not view.exact:
+            yield changes.rate_table(view)
+
+    yield Heading("How the model was chosen")
+    yield model.model_facts(view)
+    yield from _path(view)
+
+    if comparison is not None:
+        yield Heading("Comparison with other models")
+        yield Paragraph(verdict(comparison))
+        yield comparison_table(comparison)
+        yield figures.comparison_figure(view, comparison)
+
+    if not view.exact:
+        yield Heading("Residual diagnostics")
+        yield from figures.diagnostic_figures(view)
+
+    yield Heading("Reproducing this report")
+    yield Paragraph("With the same data and versions, this call gives the same result:")
+    yield model.call(view, complete=True)
+    yield model.versions()
+
+    if len(view.shown_changes) < view.count:
+        yield Heading("List of change points")
+        yield changes.all_times(view)
+
+
+def _change_points(view: View, test: ChangeTest) -> Iterator[Block]:
+    if view.exact and not view.count:
+        return
+    yield Heading("Change points")
+    if view.count:
+        yield changes.change_table(view)
+    if not view.exact:
+        yield changes.any_change(test)
+    profiles = figures.profile_figures(view)
+    yield from profiles if len(profiles) < 2 else [Gallery(profiles)]
+
+
+def _path(view: View) -> Iterator[Block]:
+    if view.known or view.exact:
+        return
+    if view.sample.n > _MOST_PATH_ROWS or view.count > MOST_MARKED:
+        yield Paragraph(
+            "How the answer depends on the penalty is left out, because here that takes many "
+            'further searches. Use result.path() or result.plot("path") for it.'
+        )
+        return
+    path = path_table(view.sample, view.estimate.selection)
+    for row in path[path["selected"]].itertuples():
+        found = counted(row.n_changepoints, "change") if row.n_changepoints else "no change"
+        upper = f"to {number(row.penalty_high)}" if np.isfinite(row.penalty_high) else "upwards"
+        yield Paragraph(f"Every penalty from {number(row.penalty_low)} {upper} gives {found}.")
+    if len(path) > 1:
+        yield figures.path_figure(view, path)

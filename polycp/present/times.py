@@ -1,0 +1,125 @@
+"""Times as text, with as many digits as tell a row from its neighbours."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from polycp.design.axis import TimeAxis
+from polycp.present.wording import to_place
+from polycp.sample import Floats
+
+# The units that a clock time is cut to, with their lengths in seconds.
+_CLOCK = {"D": 86400.0, "m": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+_UNIT_NAMES = ("year", "quarter", "month", "week", "day", "hour", "minute", "second")
+# The usual precision is judged from this many rows at each end.
+_LOOK = 500
+
+
+class TimeLabels:
+    """Labels for the times of an axis. ``t`` holds the same times as numbers."""
+
+    def __init__(self, axis: TimeAxis, t: Floats) -> None:
+        self._axis, self._t = axis, t
+        values = axis.values
+        ends = values if len(values) <= 2 * _LOOK else values[:_LOOK].append(values[-_LOOK:])
+        self._write: Callable[[Any, int], str]
+        if isinstance(values, pd.DatetimeIndex):
+            self._write, self._precision = _date_text, _clock_precision(ends.tz_localize(None))
+        elif isinstance(values, pd.TimedeltaIndex):
+            self._write, self._precision = _duration_text, _clock_precision(ends)
+        elif isinstance(values, pd.PeriodIndex):
+            self._write, self._precision = lambda value, _: str(value), 0
+        else:
+            self._write, self._precision = _number_text, _decimals(ends)
+
+    @property
+    def zone(self) -> str:
+        """The time zone's name, or nothing."""
+        return str(getattr(self._axis.values, "tz", None) or "")
+
+    @property
+    def unit(self) -> str:
+        """What a slope is per: ``year``, or ``unit of dose``."""
+        name = self._axis.name
+        plain = name.lower().removesuffix("s")
+        return self._axis.unit or (plain if plain in _UNIT_NAMES else f"unit of {name}")
+
+    def at(self, position: int) -> str:
+        """Return the label of a row's time."""
+        t, values = self._t, self._axis.values
+        beside = np.searchsorted(t, t[position]) - 1, np.searchsorted(t, t[position], "right")
+        others = [values[row] for row in beside if 0 <= row < len(t)]
+        for precision in range(self._precision, self._precision + 16):
+            label = self._write(values[position], precision)
+            if all(self._write(other, precision) != label for other in others):
+                break
+        return label
+
+    def between(self, first: int, last: int) -> str:
+        """Return ``1896 to 1902`` for two rows, or one time if they share it."""
+        return " to ".join(dict.fromkeys((self.at(first), self.at(last))))
+
+    def of(self, time: float) -> str:
+        """Return the label of a numeric time, which may lie between rows."""
+        row = min(int(np.searchsorted(self._t, time)), len(self._t) - 1)
+        if self._t[row] == time:
+            return self.at(row)
+        return self._write(self._axis.from_numeric(np.array([time]))[0], self._precision + 1)
+
+
+def _decimals(values: pd.Index) -> int:
+    if values.dtype.kind in "iu":
+        return 0
+    numbers = values.to_numpy(dtype=float)
+    steps = np.diff(np.unique(numbers))
+    step = float(np.median(steps)) if len(steps) else abs(numbers[0]) or 1.0
+    enough = math.ceil(-math.log10(step) - 1e-6) + 1
+    for decimals in range(min(enough, 0), min(enough + 3, 16)):
+        if np.allclose(np.round(numbers, decimals), numbers, rtol=1e-15, atol=step * 1e-6):
+            return decimals
+    return enough
+
+
+def _number_text(value: Any, decimals: int) -> str:
+    if isinstance(value, int | np.integer):
+        return str(value)
+    return to_place(
+        float(value),
+        -decimals,
+        scientific=not 1e-5 < abs(value) < 1e16 and decimals not in range(9),
+    )
+
+
+def _clock_precision(values: pd.Index) -> int:
+    """Return the place in `_CLOCK` of the coarsest unit that is exact, or fine enough."""
+    ticks, per_second = values.asi8, round(1 / _CLOCK[values.unit])
+    steps = np.diff(np.unique(ticks))
+    step = float(np.median(steps)) / per_second if len(steps) else 0.0
+    for place, seconds in enumerate(_CLOCK.values()):
+        if 20 * seconds <= step or not (ticks % max(round(seconds * per_second), 1)).any():
+            break
+    return place
+
+
+def _clock_unit(precision: int) -> Any:
+    return list(_CLOCK)[min(precision, len(_CLOCK) - 1)]
+
+
+def _date_text(value: pd.Timestamp, precision: int) -> str:
+    local = value.tz_localize(None)
+    text = str(np.datetime_as_string(local.asm8, unit=_clock_unit(precision))).replace("T", " ")
+    # The hour that is repeated when the clocks go back needs its offset.
+    if precision and value.tz and local.tz_localize(value.tz, ambiguous="NaT") is pd.NaT:
+        text += value.strftime("%z")
+    return text
+
+
+def _duration_text(value: pd.Timedelta, precision: int) -> str:
+    days, clock = abs(value).days, pd.Timestamp(0) + (abs(value) - abs(value).floor("D"))
+    parts = [f"{days} day{'s' * (days != 1)}"] if days or not precision else []
+    if precision:
+        parts.append(_date_text(clock, max(precision, 2)).partition(" ")[2])
+    return "-" * (value.days < 0) + " ".join(parts)

@@ -1,0 +1,105 @@
+"""Numbers and lists as people read them."""
+
+import math
+import re
+from collections.abc import Sequence
+
+MISSING = "NA"
+
+# Control characters, lone surrogates and non-characters, none of which XML or a font can hold.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+# Beyond this many digits, a computed value shows only its rounding error.
+_MOST_DIGITS = 13
+
+
+def number(value: float, digits: int = 4) -> str:
+    """Return a value to so many significant digits, or to its units if it has more.
+
+    Examples
+    --------
+    >>> [number(x) for x in (0.5, 1097.75, 1597457.2, 2.5e-7, float("nan"))]
+    ['0.5', '1098', '1597457', '2.5e-07', 'NA']
+    """
+    if not math.isfinite(value):
+        return MISSING if math.isnan(value) else "Inf" if value > 0 else "-Inf"
+    if 10**digits - 0.5 <= abs(value) < 1e10:
+        return f"{value:.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def with_error(error: float, *values: float, digits: int = 4) -> list[str]:
+    """Return values to a common last digit, which shows three digits of their ``error``.
+
+    Examples
+    --------
+    >>> with_error(25.51, 1097.75, 25.51)
+    ['1097.8', '25.5']
+    >>> with_error(0.25, 1e9 + 0.5)
+    ['1000000000.500']
+    """
+    size = max((abs(x) for x in (error, *values[:1]) if math.isfinite(x)), default=0.0)
+    if not (math.isfinite(error) and error > size * 10.0**-_MOST_DIGITS):
+        return [number(value, 6) for value in values]
+    place = max(
+        min(_exponent(error) - 2, _exponent(size) - digits + 1), _exponent(size) - _MOST_DIGITS
+    )
+    scientific = size < 1e-3 or place > 5
+    return [to_place(value, place, scientific=scientific) for value in values]
+
+
+def to_place(value: float, place: int, *, scientific: bool = False) -> str:
+    """Return a value whose last digit is worth ``10 ** place``."""
+    if not math.isfinite(value):
+        return number(value)
+    if scientific:
+        return f"{value:.{max(_exponent(value) - place, 0)}e}" if value else "0"
+    text = f"{value:.{max(-place, 0)}f}"
+    return text if float(text) else text.lstrip("-")
+
+
+def p_value(p: float) -> str:
+    """Return a p-value for a table.
+
+    Examples
+    --------
+    >>> [p_value(p) for p in (1.0, 0.04996, 3.2e-9, 0.0)]
+    ['1', '0.04996', '3.2e-09', '<2e-16']
+    """
+    if p < 2e-16:
+        return "<2e-16"
+    digits = 2 if p < 1e-3 else 3
+    # Rounding must not carry a value onto the level that it will be compared with.
+    while digits < 6 and p != 0.05 and number(p, digits) == "0.05":
+        digits += 1
+    return number(p, digits)
+
+
+def p_clause(p: float) -> str:
+    """Return a p-value for a sentence."""
+    return "p < 0.001" if p < 1e-3 else f"p = {p_value(p)}"
+
+
+def percent(share: float) -> str:
+    """Return a share such as 0.95 as ``95%``."""
+    return f"{100 * share:.10g}%"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """Return ``1 row`` or ``1,200 rows``."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(items: Sequence[str], most: int = 8) -> str:
+    """Return ``a, b and c``, counting the items past ``most``."""
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+def printable(text: str) -> str:
+    """Return text with the characters that cannot be shown written as escapes."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def _exponent(value: float) -> int:
+    return math.floor(math.log10(abs(value)))

@@ -23,7 +23,7 @@ from polycp.present.document import (
     Paragraph,
     Table,
 )
-from polycp.present.wording import counted, listed, number, p_value, percent
+from polycp.present.wording import counted, listed, number, only_if, p_value, percent
 from polycp.progress import Progress, progress_bar
 
 # The most rows of a table in the summary and in the report, and the most plots of fits.
@@ -194,7 +194,9 @@ def _change_row(entry: Entry, k: int) -> tuple[str, ...]:
     view, interval, test = entry.view, "", ""
     if not view.exact:
         test = p_value(tables.changepoint_tests(view.analysis, [k])["p_value"].iloc[0])
-        interval = "" if view.known else view.interval(k) + " (gaps)" * (len(view.runs(k)) > 1)
+        interval = (
+            "" if view.known else view.interval(k) + only_if(len(view.runs(k)) > 1, " (gaps)")
+        )
     return entry.name, view.when(k), interval, view.estimate.changes[k].kind, test
 
 

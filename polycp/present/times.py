@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from polycp.design.axis import TimeAxis
-from polycp.present.wording import to_place
+from polycp.present.wording import only_if, to_place
 from polycp.sample import Floats
 
 # The units that a clock time is cut to, with their lengths in seconds.
@@ -119,7 +119,7 @@ def _date_text(value: pd.Timestamp, precision: int) -> str:
 
 def _duration_text(value: pd.Timedelta, precision: int) -> str:
     days, clock = abs(value).days, pd.Timestamp(0) + (abs(value) - abs(value).floor("D"))
-    parts = [f"{days} day{'s' * (days != 1)}"] if days or not precision else []
+    parts = [f"{days} day{only_if(days != 1, 's')}"] if days or not precision else []
     if precision:
         parts.append(_date_text(clock, max(precision, 2)).partition(" ")[2])
-    return "-" * (value.days < 0) + " ".join(parts)
+    return only_if(value.days < 0, "-") + " ".join(parts)

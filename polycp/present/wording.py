@@ -96,6 +96,11 @@ def listed(items: Sequence[str], most: int = 8) -> str:
     return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
 
 
+def only_if(condition: object, text: str) -> str:
+    """Return a part of a sentence if it applies, and otherwise nothing."""
+    return text if condition else ""
+
+
 def printable(text: str) -> str:
     """Return text with the characters that cannot be shown written as escapes."""
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)

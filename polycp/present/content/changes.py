@@ -7,7 +7,7 @@ from polycp.inference.scan import ChangeTest
 from polycp.present.content.model import joined_in
 from polycp.present.document import Column, Paragraph, Table
 from polycp.present.view import View
-from polycp.present.wording import number, p_clause, p_value, percent, with_error
+from polycp.present.wording import number, only_if, p_clause, p_value, percent, with_error
 
 # Up to this many changes, a report that cannot describe them all still lists their times.
 _MOST_LISTED = 2000
@@ -20,11 +20,16 @@ def change_table(view: View) -> Table:
     notes = ["A change point is the first row of the new segment. Positions count from 0."]
     if not view.known and not view.exact:
         gaps = [len(view.runs(k)) > 1 for k in shown]
-        cells = [view.interval(k) + " (gaps)" * gap for k, gap in zip(shown, gaps, strict=True)]
+        cells = [
+            view.interval(k) + only_if(gap, " (gaps)") for k, gap in zip(shown, gaps, strict=True)
+        ]
         columns.append(Column(f"{percent(view.level)} interval", cells, text=True))
         notes.append(
             "The interval spans the positions that a likelihood ratio test does not reject."
-            + ' With "gaps", some inside it are rejected: the profile plot shows which.' * any(gaps)
+            + only_if(
+                any(gaps),
+                ' With "gaps", some inside it are rejected: the profile plot shows which.',
+            )
         )
     columns.append(Column("kind", [changes[k].kind for k in shown], text=True))
     columns += _join_columns(view)
@@ -61,7 +66,9 @@ def all_times(view: View) -> Paragraph:
     """Return the time of every change, if there is room."""
     count = min(view.count, _MOST_LISTED)
     times = "; ".join(view.when(k) for k in range(count))
-    rest = f" The other {view.count - count:,} are in result.changepoints." * (count < view.count)
+    rest = only_if(
+        count < view.count, f" The other {view.count - count:,} are in result.changepoints."
+    )
     return Paragraph(f"{times}.{rest}")
 
 
@@ -81,8 +88,10 @@ def jump_table(view: View) -> Table:
     notes = [
         "A jump is the coefficient after the change less the one before, with both pieces in "
         "powers of the time since the change."
-        + " Terms that the fit joins cannot jump, and are left out."
-        * (len(table) < powers * len(shown))
+        + only_if(
+            len(table) < powers * len(shown),
+            " Terms that the fit joins cannot jump, and are left out.",
+        )
     ]
     if view.exact:
         clean = {k: view.without_rounding(k + 1, view.estimate.changes[k].jumps) for k in shown}
@@ -135,7 +144,9 @@ def rate_table(view: View) -> Table:
         "The order is the derivative that changes, and the spacing is the length of the shorter "
         "segment beside the change. Step one is the exact search, and step two its refinement. No "
         "estimator has a better rate than the lower bound"
-        + ", or than the last bound if the lower derivatives are known to be continuous" * smooth
+        + only_if(
+            smooth, ", or than the last bound if the lower derivatives are known to be continuous"
+        )
         + ". A change is detectable if its strength reaches the theory's threshold.",
     ]
     if len(shown) < view.count:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from polycp.errors import OptionError
 from polycp.present.document import Column, Table
-from polycp.present.wording import counted, number, p_value
+from polycp.present.wording import counted, number, only_if, p_value
 
 _NEEDED = ("model", "degree", "n_changepoints", "n_params", "rss", "bic", "best")
 
@@ -53,7 +53,9 @@ def comparison_table(table: pd.DataFrame) -> Table:
     }
     present = [name for name in formats if name in table and table[name].notna().any()]
     names = zip(table["model"], table["best"], strict=True)
-    columns = [Column("model", [f"{name}{' (best)' * best}" for name, best in names], text=True)]
+    columns = [
+        Column("model", [f"{name}{only_if(best, ' (best)')}" for name, best in names], text=True)
+    ]
     for name in present:
         header, write = formats[name]
         columns.append(Column(header, ["" if pd.isna(x) else write(x) for x in table[name]]))

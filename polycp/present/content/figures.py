@@ -10,7 +10,7 @@ from polycp.present.content.comparison import criterion_of, verdict
 from polycp.present.content.findings import headline
 from polycp.present.document import Figure, Gallery
 from polycp.present.view import MOST_MARKED, MOST_POINTS, View
-from polycp.present.wording import counted, number, percent
+from polycp.present.wording import counted, number, only_if, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,7 +55,7 @@ def profile_figures(view: View) -> list[Figure]:
     uncertain.sort(key=lambda k: (len(runs[k]) == 1, runs[k][0][0] - runs[k][-1][1]))
     figures = []
     for k in sorted(uncertain[:_MOST_PROFILES]):
-        parts = f", in {len(runs[k]):,} separate stretches" * (len(runs[k]) > 1)
+        parts = only_if(len(runs[k]) > 1, f", in {len(runs[k]):,} separate stretches")
         caption = (
             f"Change {k}, at {view.when(k)}: positions below the cut-off are plausible{parts}."
         )

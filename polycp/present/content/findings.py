@@ -5,7 +5,7 @@ import numpy as np
 from polycp.inference.scan import ChangeTest
 from polycp.present.document import Callout
 from polycp.present.view import View
-from polycp.present.wording import counted, listed, number, p_clause, percent, with_error
+from polycp.present.wording import counted, listed, number, only_if, p_clause, percent, with_error
 
 _SHAPES = ("constant", "a straight line", "a quadratic", "a cubic")
 _COUNTS = ("once", "twice", "three times", "four times", "five times")
@@ -18,10 +18,10 @@ def shape(view: View) -> str:
     degree, design = view.sample.degree, view.design
     covariates = listed(design.covariate_names, 6)
     if degree < 0 or (covariates and not degree):
-        return f"a regression on {covariates}" + " with no intercept" * (degree < 0)
+        return f"a regression on {covariates}" + only_if(degree < 0, " with no intercept")
     trend = _SHAPES[degree] if degree < len(_SHAPES) else f"a polynomial of degree {degree}"
-    trend += f" in {design.axis.name}" * (degree > 0)
-    return trend + f" plus a regression on {covariates}" * bool(covariates)
+    trend += only_if(degree > 0, f" in {design.axis.name}")
+    return trend + only_if(covariates, f" plus a regression on {covariates}")
 
 
 def headline(view: View) -> str:
@@ -72,7 +72,7 @@ def _describe(view: View, k: int) -> str:
     if not view.known and not view.exact:
         single = runs[0][0] == runs[-1][1]
         reach = ": that row alone" if single else f" {view.interval(k)}"
-        aside = f" ({percent(view.level)} interval{reach}{', with gaps' * (len(runs) > 1)})"
+        aside = f" ({percent(view.level)} interval{reach}{only_if(len(runs) > 1, ', with gaps')})"
     sentence = f"At {_time_name(view)}{view.when(k)}{aside}, {_movement(view, k)}."
     p = 0.0 if view.exact else view.estimate.change_test(k).p_value
     if p > 1 - view.level:
@@ -90,7 +90,7 @@ def _movement(view: View, k: int) -> str:
     order = change.rates.order
     jump = view.without_rounding(k + 1, change.jumps)[order]
     if order > 2 or not np.isfinite(jump) or not jump:
-        return f"the trend changes{f' in its {change.kind}' * (order > 2)}"
+        return f"the trend changes{only_if(order > 2, f' in its {change.kind}')}"
     before, after = (
         view.without_rounding(
             j, fit.pieces[j].coefficient_map(fit.joins.knots[k]) @ fit.piece_coordinates(j)
@@ -112,7 +112,9 @@ def _movement(view: View, k: int) -> str:
     if sample.covariates.shape[1]:
         return f"the level {verb} by {size} where the covariates are zero"
     # Beside fixed terms, the level is that of their baseline and would not match the plot.
-    return f"the level {verb} by {size}" + f", from {first} to {second}" * (not sample.fixed.size)
+    return f"the level {verb} by {size}" + only_if(
+        not sample.fixed.size, f", from {first} to {second}"
+    )
 
 
 def _describe_whole(view: View) -> str:

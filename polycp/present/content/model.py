@@ -14,7 +14,7 @@ from polycp.options import FitOptions
 from polycp.present.content.findings import shape
 from polycp.present.document import Code, Facts
 from polycp.present.view import View
-from polycp.present.wording import counted, listed, number
+from polycp.present.wording import counted, listed, number, only_if
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "patsy", "matplotlib")
 _CALL_WIDTH = 80
@@ -77,7 +77,7 @@ def versions() -> Facts:
 def data_line(view: View) -> str:
     """Return the number of rows and the times that they span."""
     labels = view.labels
-    span = labels.between(0, view.sample.n - 1) + f" ({labels.zone})" * bool(labels.zone)
+    span = labels.between(0, view.sample.n - 1) + only_if(labels.zone, f" ({labels.zone})")
     return f"{counted(view.sample.n, 'row')}, ordered by {view.design.axis.name} from {span}"
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from polycp import tables
 from polycp.present.document import Column, Table
 from polycp.present.view import View
-from polycp.present.wording import MISSING, counted, number, p_value, percent, with_error
+from polycp.present.wording import MISSING, counted, number, only_if, p_value, percent, with_error
 from polycp.regression.covariance import residual_variance
 
 _MOST_FIXED = 60
@@ -94,7 +94,7 @@ def _segment_line(view: View, k: int) -> str:
     line = f"Segment {k}: {view.labels.between(start, stop - 1)}, {counted(stop - start, 'row')}"
     spread = math.sqrt(residual_variance(view.fit, k))
     own = view.fit.separate and not view.exact and math.isfinite(spread)
-    return line + f", residual SD {number(spread)}" * own
+    return line + only_if(own, f", residual SD {number(spread)}")
 
 
 def _basis_note(view: View) -> str:
@@ -107,8 +107,8 @@ def _basis_note(view: View) -> str:
             f" Its polynomial is in powers of ({name} - start){unit}, so level and slope are "
             "those at its first row."
         )
-    return text + " The level is with all other terms at zero." * bool(
-        others and sample.degree >= 0
+    return text + only_if(
+        others and sample.degree >= 0, " The level is with all other terms at zero."
     )
 
 

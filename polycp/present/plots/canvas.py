@@ -12,7 +12,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from polycp.present.wording import printable
+from polycp.present.wording import only_if, printable
 
 # Blue and vermilion are from Okabe and Ito's palette for colour-blind readers.
 DATA = "#8f8f8f"
@@ -51,7 +51,7 @@ def fitted_in(text: str, width: int, lines: int = 2) -> str:
     if len(text) <= width and "\t" not in text:
         return text
     wrapped = textwrap.wrap(text, width)
-    return "\n".join(wrapped[:lines]) + "…" * (len(wrapped) > lines)
+    return "\n".join(wrapped[:lines]) + only_if(len(wrapped) > lines, "…")
 
 
 def label_axes(ax: Axes, x: str, y: str) -> None:

@@ -98,7 +98,7 @@ class Results:
     @property
     def kinds(self) -> list[str]:
         """What changes at each change, such as ``"level"``, ``"slope"`` or ``"curvature"``."""
-        return [change.kind for change in self._estimate.changes]
+        return self.rate_bounds()["kind"].tolist()
 
     @property
     def penalty(self) -> float:
@@ -207,9 +207,11 @@ class Results:
         return tables.changepoint_intervals(self._analysis, check_level(level))
 
     def changepoint_tests(self) -> pd.DataFrame:
-        """Return, for each change, a test of "nothing changes between its neighbours".
+        """Return, for each change, a test of "nothing changes in a window about it".
 
-        The p-values hold for all changes at once, however the changes were chosen.
+        The window, from ``window_start`` to ``window_end``, stops short of any neighbouring
+        change that is itself significant. The p-values hold for all changes at once, however
+        the changes were chosen.
         """
         return tables.changepoint_tests(self._analysis)
 
@@ -285,6 +287,7 @@ class Results:
         ax: "Axes | None" = None,
         level: float = 0.95,
         change: int | None = None,
+        term: str | None = None,
         comparison: pd.DataFrame | None = None,
     ) -> "Axes":
         """Draw a plot, and return its matplotlib axes.
@@ -298,6 +301,8 @@ class Results:
             The level of the intervals that are shown.
         change : int, optional
             For ``"profile"``, the one change to show.
+        term : str, optional
+            For ``"coef"``, the coefficient to show.
         comparison : DataFrame, optional
             For ``"compare"``, a table from `compare`.
         """
@@ -311,6 +316,7 @@ class Results:
             ax=ax,
             level=check_level(level),
             change=change,
+            term=term,
             comparison=comparison,
         )
 

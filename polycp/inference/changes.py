@@ -1,15 +1,17 @@
 """What is known about one change. Each fact is worked out on first use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from polycp import theory
-from polycp.inference.joining import smoothness
-from polycp.inference.knots import FarEnd, KnotWindow, Series, thin
-from polycp.inference.location import Profile, effective_tries
+from polycp.inference.joining import knot_profile
+from polycp.inference.knots import FarEnd, KnotWindow, free_end
+from polycp.inference.location import Profile, effective_df, effective_tries
+from polycp.inference.smoothness import smoothness
+from polycp.options import FitOptions
 from polycp.regression import PiecewiseFit
 from polycp.regression.covariance import (
     CovarianceRule,
@@ -17,13 +19,14 @@ from polycp.regression.covariance import (
     standard_errors,
     unit_covariance,
 )
-from polycp.sample import Floats
+from polycp.regression.stretches import Stretches
+from polycp.sample import Bools, Floats, Ints
 from polycp.search import CostCache
 from polycp.selection import NoiseModel
 
 _KINDS = ("level", "slope", "curvature")
-# Knots are priced densely wherever the likelihood ratio is below this.
-_DENSE = 20.0
+# A segment's own variance is used if it is this many standard errors above the overall one.
+_NOISIER = 2.5
 
 
 class Context(Protocol):
@@ -32,17 +35,20 @@ class Context(Protocol):
     @property
     def fit(self) -> PiecewiseFit: ...
     @property
+    def options(self) -> FitOptions: ...
+    @property
     def noise(self) -> NoiseModel: ...
     @property
     def cache(self) -> CostCache: ...
     @property
-    def series(self) -> Series: ...
+    def series(self) -> Stretches: ...
     @property
     def known(self) -> bool: ...
     @property
     def variance(self) -> float: ...
     @property
-    def relaxed_ends(self) -> tuple[list[FarEnd], list[FarEnd]]: ...
+    def loose_ends(self) -> tuple[list[FarEnd], list[FarEnd]]: ...
+    def splits(self, k: int) -> tuple[Ints, Floats]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,62 +86,38 @@ class Change:
     @cached_property
     def apart(self) -> Profile:
         """The profile of the two pieces when they are not joined."""
-        context, position = self.context, self.position
-        positions, rss = context.cache.split_costs(self.start, self.stop)
-        if position not in positions:
-            # Only a known change can lie nearer to its neighbour than min_size.
-            positions, rss = np.array([position]), np.array([self._rss_apart])
+        context, position, sample = self.context, self.position, self.context.fit.sample
+        variance, df = self._variance()
         if context.known:
-            positions, rss = positions[positions == position], rss[positions == position]
-        # The larger of the overall and the local variance guards against uneven noise.
-        fit, phi = context.fit, context.noise.phi
-        local_df = self.stop - self.start - sum(p.rank for p in fit.pieces[self.k : self.k + 2])
-        local = rss.min() / local_df * (1 + phi) / (1 - phi) if local_df > 0 else 0.0
-        variance = max(context.variance, float(local))
+            return Profile(np.array([position]), np.zeros(1), position, variance, df, np.nan)
+        positions, rss = context.splits(self.k)
         gain = (self._rss_whole - rss.min()) / variance
-        tries = effective_tries(fit.sample.n_coefficients, gain)
-        return Profile(positions, rss, position, variance, effective_df(fit.df_resid, phi), tries)
+        tries = effective_tries(sample.degree, sample.n_coefficients, gain)
+        return Profile(positions, rss, position, variance, df, tries)
 
     @cached_property
     def profile(self) -> Profile:
-        """The profile of the fitted model, joined or not."""
+        """The profile of the fitted model; of the unjoined one if the data reject the join."""
         apart, order, context = self.apart, self.continuity, self.context
-        if order < 0 or context.known:
+        if order < 0 or context.known or self.join_rejected:
             return apart
-        lefts, rights = context.relaxed_ends
+        lefts, rights = context.loose_ends
         window = KnotWindow(context.series, lefts[self.k], rights[self.k])
-        near = window.positions
-        if self.position not in near:
-            return apart
-        best = window.rss_at(self.position, context.fit.joins.knots[self.k])[order]
-        found: dict[int, float] = {}
-        while True:
-            grid = thin(near, self.position)
-            rss = window.rss(grid)[:, order]
-            found.update(zip(grid.tolist(), rss.tolist(), strict=True))
-            low = np.flatnonzero((rss <= best + _DENSE * apart.variance) | (grid == self.position))
-            first, last = grid[max(low[0] - 1, 0)], grid[min(low[-1] + 1, len(grid) - 1)]
-            narrower = near[(near >= first) & (near <= last)]
-            if len(grid) == len(near) or len(narrower) > 0.9 * len(near):
-                break
-            near = narrower
-        # A knot between rows is listed under the row that starts its segment.
-        found[self.position] = min(found[self.position], float(best))
-        positions = np.array(sorted(found), dtype=np.intp)
+        knot = float(context.fit.joins.knots[self.k])
+        rss = knot_profile(window, order, self.position, knot, apart.variance)
         # The knot is a regular parameter only if the next derivative up really jumps.
-        tries = float("nan") if self.smoothness == order else apart.tries
-        rss = np.array([found[position] for position in positions.tolist()])
-        return Profile(positions, rss, self.position, apart.variance, apart.df, tries, joined=True)
+        tries = np.nan if self.smoothness == order else apart.tries
+        return replace(apart, positions=window.positions, rss=rss, tries=tries, joined=True)
 
-    @cached_property
+    @property
     def smoothness(self) -> int:
         """The highest derivative that is continuous here, by the data or by the model."""
-        context = self.context
-        if self.continuity >= context.fit.sample.degree - 1:
-            return self.continuity
-        knot = float(context.fit.joins.knots[self.k]) if context.known else None
-        allowed = smoothness(context.series, self.start, self.stop, self.apart, knot)
-        return max(allowed, self.continuity)
+        return max(self._allowed, self.continuity)
+
+    @property
+    def join_rejected(self) -> bool:
+        """Whether the fit joins a derivative that the data say jumps."""
+        return self.continuity >= 0 and self._allowed < self.continuity
 
     @cached_property
     def jumps(self) -> Floats:
@@ -199,8 +181,38 @@ class Change:
         order = self.rates.order
         return _KINDS[order] if order < len(_KINDS) else f"derivative {order}"
 
+    def _variance(self) -> tuple[float, float]:
+        """Return the long-run variance and its degrees of freedom: a noisier side's, if any."""
+        context, fit, phi = self.context, self.context.fit, self.context.noise.phi
+        variance, df = context.variance, effective_df(fit.df_resid, phi)
+        for piece in fit.pieces[self.k : self.k + 2]:
+            resid, room = fit.weighted_resid[piece.rows], piece.length - piece.rank
+            if room > 0 and fit.rss > context.cache.rounding_floor:
+                ratio = float(resid @ resid) / room / fit.sigma**2
+                own_df = effective_df(room, phi)
+                if ratio > 1 + _NOISIER * np.sqrt(2 / own_df):
+                    variance, df = max((variance, df), (context.variance * ratio, own_df))
+        return variance, df
+
     @cached_property
-    def _stands_out(self) -> np.ndarray:
+    def _allowed(self) -> int:
+        """The highest derivative that the data allow to be continuous."""
+        context, fit, series = self.context, self.context.fit, self.context.series
+        powers = fit.sample.degree + 1
+        if powers < 2 or any(p.polynomials.size < powers for p in fit.pieces[self.k : self.k + 2]):
+            return -1
+        # A covariate far from zero could hide a jump there. Unless its own coefficient changes,
+        # the jump is the same at any value of it, and is seen best at its mean.
+        columns, reference = fit.sample.covariates[self.start : self.stop], None
+        if columns.shape[1]:
+            reference = columns.mean(axis=0) * ~self._stands_out[powers:]
+        ends = free_end(series, self.start), free_end(series, self.stop)
+        is_given = context.known and context.options.continuity is not None
+        time = float(fit.joins.knots[self.k]) if is_given else None
+        return smoothness(KnotWindow(series, *ends, reference), self.apart, time)
+
+    @cached_property
+    def _stands_out(self) -> Bools:
         fit = self.context.fit
         errors = standard_errors(self._jump_map, unit_covariance(fit, self.k, 2))
         noise = np.sqrt(self.context.variance * 2 * np.log(fit.sample.n))
@@ -230,12 +242,3 @@ class Change:
     @property
     def _rss_apart(self) -> float:
         return float(self._costs[1:].sum())
-
-
-def effective_df(df: float, phi: float) -> float:
-    """Return the degrees of freedom that an estimate of the long-run variance is worth.
-
-    By the delta method, its relative variance is 2 / df from the innovations' variance and
-    4 (1 + φ) / ((1 - φ) df) from φ.
-    """
-    return max(df / (1 + 2 * (1 + phi) / (1 - phi)), 3.0) if phi else max(df, 1.0)

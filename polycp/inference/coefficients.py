@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polycp.inference.changes import Change, effective_df
+from polycp.inference.changes import Change
 from polycp.inference.estimate import Estimate
-from polycp.regression import make_piece
+from polycp.inference.location import effective_df
 from polycp.regression.covariance import (
     covariance,
     df_resid,
@@ -14,6 +14,7 @@ from polycp.regression.covariance import (
     standard_errors,
     unit_covariance,
 )
+from polycp.regression.stretches import drop_aliased
 from polycp.sample import Floats
 
 # How many plausible positions of a change are refitted, spread over its confidence set.
@@ -72,17 +73,17 @@ def adjusted(estimate: Estimate, k: int, level: float) -> Coefficients:
     The errors follow the noise model, with each knot let loose. Then, for each unjoined end of
     the segment, the interval is stretched over the refits at that end's plausible positions.
     """
-    plain, fit, phi = textbook(estimate, k, level), estimate.relaxed_fit, estimate.noise.phi
+    plain, fit, phi = textbook(estimate, k, level), estimate.loose_fit, estimate.noise.phi
     functionals = _coefficient_map(estimate, k)
     unit = standard_errors(functionals, unit_covariance(fit, k, phi=phi))
-    variance = estimate.noise.sigma**2 if phi else residual_variance(fit, k)
+    variance = np.fmax(residual_variance(fit, k), estimate.noise.sigma**2 if phi else np.nan)
     errors = np.maximum(plain.std_error, unit * np.sqrt(variance))
     df = effective_df(fit.df_resid, phi) if phi else df_resid(fit, k)
     multiplier = quantile(df, level)
     reach = multiplier * errors
     stretches = np.zeros((2, len(reach)))
     for change in estimate.changes[max(k - 1, 0) : k + 1]:
-        if change.continuity < 0 and not estimate.known:
+        if not (estimate.known or change.profile.joined):
             stretches += _stretch(estimate, k, change, reach, level) ** 2
     below, above = reach + np.sqrt(stretches)
     return Coefficients(plain.estimate, (below + above) / (2 * multiplier), df, below, above)
@@ -110,12 +111,13 @@ def _stretch(estimate: Estimate, k: int, change: Change, reach: Floats, level: f
 
 def _refit(estimate: Estimate, k: int, start: int, stop: int) -> tuple[Floats, Floats]:
     """Return plain coefficients on these rows in segment ``k``'s basis, and their unit errors."""
-    sample = estimate.sample
-    piece = make_piece(sample, start, stop)
-    functionals = piece.coefficient_map(sample.t[estimate.fit.pieces[k].rows.start])
-    functionals[~piece.estimable] = np.nan
-    coordinates = piece.q @ (estimate.series.y[piece.rows] * sample.root_weights[piece.rows])
-    return functionals @ coordinates, standard_errors(functionals, np.eye(piece.rank))
+    series, sample = estimate.series, estimate.sample
+    factor = series.factor(start, stop, sample.t[estimate.fit.pieces[k].rows.start])
+    factor, kept = drop_aliased(factor, intercept=sample.degree >= 0)
+    functionals = np.linalg.inv(factor[:-1, :-1])
+    functionals[: sample.degree + 1] /= series.span ** np.arange(sample.degree + 1)[:, None]
+    functionals[~kept] = np.nan
+    return functionals @ factor[:-1, -1], standard_errors(functionals, np.eye(len(kept)))
 
 
 def _coefficient_map(estimate: Estimate, k: int) -> Floats:

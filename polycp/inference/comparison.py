@@ -9,10 +9,11 @@ import numpy as np
 from polycp.errors import PolycpError
 from polycp.inference.estimate import Estimate, estimate, make_cache
 from polycp.inference.prediction import Points, predict_mean
-from polycp.inference.significance import whiten
+from polycp.inference.significance import f_test
 from polycp.options import FitOptions
-from polycp.regression import PiecewiseFit
-from polycp.sample import Floats, Sample
+from polycp.regression import Joins, PiecewiseFit
+from polycp.regression.whitening import whiten, whitened_rss
+from polycp.sample import Floats, Ints, Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,14 +73,30 @@ def bic(found: Estimate, *, ar1: bool = False) -> float:
     return count * math.log(found.sample.n) - 2 * log_likelihood(found.fit, ar1=ar1)
 
 
+def chow_test(single: Estimate, split: Estimate, phi: float) -> tuple[float, float]:
+    """Return F and its p-value, for known changes against none, by generalised least squares."""
+    restricted, free = whitened_rss(single.fit, phi), whitened_rss(split.fit, phi)
+    extra, floor = split.fit.rank - single.fit.rank, split.cache.rounding_floor
+    return f_test(restricted, free, extra, split.fit.df_resid, floor)
+
+
+def assign_folds(n: int, folds: int, block: int) -> Ints:
+    """Deal runs of ``block`` rows to the folds.
+
+    Each round starts one fold later, so that no fold holds all of one season.
+    """
+    runs = np.arange(n) // block
+    return (runs + runs // folds) % folds
+
+
 def cross_validated_error(found: Estimate, folds: int, block: int) -> float:
     """Return the weighted mean squared error on held-out rows; NaN if a fold cannot be fitted.
 
-    Runs of ``block`` rows go to the folds in turn. Each fold searches anew for the same number
-    of changes, so the error includes what their positions overfit.
+    Each fold searches anew for the same number of changes, so the error includes what their
+    positions overfit.
     """
     sample, count = found.sample, len(found.indices)
-    fold_of = np.arange(sample.n) // block % folds
+    fold_of = assign_folds(sample.n, folds, block)
     options = replace(found.options, penalty="auto", n_changepoints=None if found.known else count)
     known = found.joins.knots if found.known else None
     errors = np.full(sample.n, np.nan)
@@ -93,6 +110,19 @@ def cross_validated_error(found: Estimate, folds: int, block: int) -> float:
             fit = Rival("", train, options, known).run().fit
         except PolycpError:
             return math.nan
+        fit = replace(fit, joins=_settled(fit, found.joins.knots))
         mean = predict_mean(fit, Points(held.t, held.covariates, held.fixed))
         errors[fold_of == fold] = (held.y - mean) * held.root_weights
     return float(np.nanmean(errors**2)) if np.isfinite(errors).any() else math.nan
+
+
+def _settled(fit: PiecewiseFit, times: Floats) -> Joins:
+    """Move each unjoined change to the first of ``times`` in the gap before its row, if any.
+
+    A fold cannot tell on which side the held-out rows in that gap lie. Left to chance, one such
+    row beside a large jump would outweigh every difference between the models.
+    """
+    t, joins = fit.sample.t, fit.joins
+    following = np.append(times, np.inf)[np.searchsorted(times, t[fit.indices - 1], side="right")]
+    moved = np.where(joins.orders < 0, np.minimum(following, joins.knots), joins.knots)
+    return Joins(moved, joins.orders)

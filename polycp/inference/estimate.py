@@ -1,5 +1,6 @@
 """One run of the estimator on a sample."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -7,13 +8,20 @@ from typing import Any
 import numpy as np
 
 from polycp.inference.changes import Change
-from polycp.inference.joining import far_ends, fit_joined, require_joinable, without_fixed
-from polycp.inference.knots import FarEnd, Series
+from polycp.inference.joining import (
+    far_ends,
+    loosened,
+    place_knots,
+    require_joinable,
+    without_fixed,
+)
+from polycp.inference.knots import FarEnd
 from polycp.inference.scan import ChangeTest, scan
-from polycp.inference.significance import SplitTest, change_test
+from polycp.inference.significance import SplitTest, Windows, change_test, choose_windows
 from polycp.options import FitOptions
 from polycp.progress import Advance
 from polycp.regression import Joins, PiecewiseFit, fit_pieces
+from polycp.regression.stretches import Stretches
 from polycp.sample import Floats, Ints, Sample
 from polycp.search import CostCache
 from polycp.selection import Caution, NoiseModel, Selection, diagnose, select
@@ -58,14 +66,14 @@ class Estimate:
         return fit_pieces(self.sample, self.indices, self.joins)
 
     @cached_property
-    def series(self) -> Series:
+    def series(self) -> Stretches:
         """The data less their fixed part."""
         return without_fixed(self.fit)
 
     @cached_property
     def variance(self) -> float:
         """The noise's long-run variance: never zero, and infinite if the data cannot tell it."""
-        variance = self.noise.long_run_variance if self.noise.phi else self.fit.sigma**2
+        variance = self.noise.long_run_variance if self.noise.phi > 0 else self.fit.sigma**2
         if np.isnan(variance):
             return np.inf
         return float(max(variance, self.cache.rounding_floor, 1e-300))
@@ -73,38 +81,63 @@ class Estimate:
     @cached_property
     def cautions(self) -> tuple[Caution, ...]:
         """What the residuals show that the model does not allow for."""
-        return diagnose(self.sample, self.fit, self.noise)
+        found = diagnose(self.sample, self.fit, self.noise)
+        if not isinstance(self.options.continuity, int):
+            return found
+        rejected = [str(change.k) for change in self.changes if change.join_rejected]
+        # Each test errs in 1% of true joins, so among many joins a few rejections mean nothing.
+        if len(rejected) <= len(self.changes) // 25:
+            return found
+        listed = ", ".join(rejected[:10]) + ", ..." * (len(rejected) > 10)
+        message = (
+            f"The data reject continuity={self.options.continuity} at change"
+            f"{'s' * (len(rejected) > 1)} {listed}, so the joined fit is biased there. "
+            "continuity='auto' joins only what the data allow."
+        )
+        return (Caution("rejected_join", message), *found)
 
     @cached_property
     def changes(self) -> tuple[Change, ...]:
         """The changes, in order."""
         return tuple(Change(self, k) for k in range(len(self.indices)))
 
-    @property
-    def relaxed_joins(self) -> Joins:
-        """Joins of one order less: to first order, that is the same as letting knots move."""
-        return Joins(self.joins.knots, np.maximum(self.joins.orders - 1, -1))
+    def splits(self, k: int) -> tuple[Ints, Floats]:
+        """Return the rows that change ``k`` could move to unjoined, and the RSS at each."""
+        self.price_splits([k])
+        return self._splits[k]
+
+    def price_splits(self, which: Iterable[int]) -> None:
+        """Work out `splits` for these changes together, which is much quicker than one by one."""
+        new = np.array([k for k in which if k not in self._splits], dtype=np.intp)
+        if len(new) and not self.known:
+            edges = self.sample.edges(self.indices)
+            found = self.cache.split_costs_many(edges[new], edges[new + 2])
+            self._splits.update(zip(new.tolist(), found, strict=True))
 
     @cached_property
-    def relaxed_fit(self) -> PiecewiseFit:
+    def loose_fit(self) -> PiecewiseFit:
         """A fit whose standard errors allow for the knots having been estimated."""
         if self.known or (self.joins.orders < 0).all():
             return self.fit
-        return fit_pieces(self.sample, self.indices, self.relaxed_joins)
+        return fit_pieces(self.sample, self.indices, loosened(self.joins))
 
     @cached_property
-    def relaxed_ends(self) -> tuple[list[FarEnd], list[FarEnd]]:
+    def loose_ends(self) -> tuple[list[FarEnd], list[FarEnd]]:
         """For each knot, what the data beyond its neighbours say, as those neighbours move."""
-        arguments = self.series, self.indices, self.relaxed_joins
+        arguments = self.series, self.indices, loosened(self.joins)
         return far_ends(*arguments, backward=False), far_ends(*arguments, backward=True)
+
+    @cached_property
+    def windows(self) -> Windows:
+        """The rows on which each change is tested."""
+        return choose_windows(self.cache, self.indices, self.variance)
 
     def change_test(self, k: int) -> SplitTest:
         """Return the test of change ``k``."""
         if k not in self._change_tests:
-            change, floor = self.changes[k], self.cache.rounding_floor
-            self._change_tests[k] = change_test(
-                self.sample, change.start, change.position, change.stop, self.test_phi, floor
-            )
+            rows = self.windows.starts[k], self.indices[k], self.windows.stops[k]
+            floor = self.cache.rounding_floor
+            self._change_tests[k] = change_test(self._whitened, *map(int, rows), floor=floor)
         return self._change_tests[k]
 
     def test(self, n_simulations: int, advance: Advance) -> ChangeTest:
@@ -117,12 +150,12 @@ class Estimate:
         phi, rng = self.test_phi, np.random.default_rng(self.options.random_state)
         noise = f"AR(1) noise with phi = {phi:.2f}" if phi else "independent noise"
         null = f"one regression holds throughout, with Gaussian {noise}."
-        scanned = scan(self.sample, phi, self.cache.rounding_floor, n_simulations, rng, advance)
+        scanned = scan(self._whitened, self.cache.rounding_floor, n_simulations, rng, advance)
         if scanned is None:
             return ChangeTest(float("nan"), 1.0, null, 0, "there are too few rows to split")
         # The scan's bins can miss short segments; the changes' own tests cannot.
-        longest = np.argsort([-change.spacing for change in self.changes], kind="stable")[:10]
-        found = min((self.change_test(int(k)).p_value for k in longest), default=1.0)
+        strongest = np.argsort(self.windows.rough_p, kind="stable")[:5]
+        found = min((self.change_test(int(k)).p_value for k in strongest), default=1.0)
         pvalue = min(scanned[1] / (1 - _FOUND_SHARE), found / _FOUND_SHARE, 1.0)
         return ChangeTest(scanned[0], pvalue, null, n_simulations)
 
@@ -140,6 +173,16 @@ class Estimate:
         default = FitOptions(refine=options.refine, noise=options.noise)
         cache = make_cache(self.sample) if self.sample.fixed.shape[1] else self.cache
         return estimate(self.sample, cache, default).noise.phi
+
+    @cached_property
+    def _whitened(self) -> Stretches:
+        if self.test_phi or self.sample.fixed.shape[1]:
+            return Stretches(self.sample, self.test_phi)
+        return self.series
+
+    @cached_property
+    def _splits(self) -> dict[int, tuple[Ints, Floats]]:
+        return {}
 
     @cached_property
     def _change_tests(self) -> dict[int, SplitTest]:
@@ -189,6 +232,7 @@ def estimate(
     if known is not None:
         apart = replace(apart, joins=Joins(known, unjoined))
     if options.continuity == "auto":
+        apart.price_splits(range(len(indices)))
         orders = np.array([change.smoothness for change in apart.changes], dtype=np.intp)
     else:
         require_joinable(sample, indices)
@@ -196,5 +240,5 @@ def estimate(
     if known is not None or (orders < 0).all():
         knots = np.where(orders < 0, sample.t[indices], apart.joins.knots)
         return replace(apart, joins=Joins(knots, orders))
-    joined = fit_joined(apart.fit, orders, apart.variance, advance)
-    return replace(apart, indices=joined.indices, joins=joined.joins)
+    indices, joins = place_knots(apart.fit, orders, apart.variance, advance)
+    return replace(apart, indices=indices, joins=joins)

@@ -1,53 +1,25 @@
-"""Decide how smooth each change is, and estimate the knots of a joined fit."""
+"""Estimate the knots of a joined fit, and profile them."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from polycp.errors import DataError
-from polycp.inference.knots import FarEnd, Knot, KnotWindow, Series
-from polycp.inference.location import Profile
+from polycp.inference.knots import FarEnd, Knot, KnotWindow, between, free_end, pass_on, thin
 from polycp.progress import Advance
 from polycp.regression import Joins, PiecewiseFit, fit_pieces
-from polycp.sample import Floats, Ints, Sample
+from polycp.regression.stretches import Stretches
+from polycp.sample import Bools, Floats, Ints, Sample
 
-# One more derivative is joined unless the data object at this level.
-_JOIN_LEVEL = 0.99
 # A knot leaves its row for a gap between rows only if that lowers the RSS by this many
 # variances, the 95% point of chi-squared on one degree of freedom.
 _OFF_ROW = 3.84
 _MOST_SWEEPS = 30
-
-
-def smoothness(
-    series: Series, start: int, stop: int, apart: Profile, knot: float | None = None
-) -> int:
-    """Return the highest derivative that the data allow to be continuous; -1 for a jump.
-
-    ``apart`` is the profile of the unjoined pieces on these rows, and ``knot`` a known time.
-    """
-    degree = series.sample.degree
-    if degree < 1:
-        return -1
-    step = apart.cutoff(_JOIN_LEVEL) * apart.variance
-    window = KnotWindow(series, series.free_end(start), series.free_end(stop))
-    # Joining only adds to the RSS, so the knot lies where the unjoined profile is low.
-    low = apart.positions[apart.rss <= apart.rss.min() + degree * step]
-    first, last = np.searchsorted(window.positions, [low[0], low[-1]])
-    positions = window.positions[max(first - 1, 0) : last + 1]
-    if not len(positions):
-        return -1
-    if knot is not None:
-        costs = iter(window.rss_at(apart.estimate, knot))
-    else:
-        knots = window.best_by_order(list(range(degree)), positions, apart.estimate)
-    previous = float(apart.rss.min())
-    for order in range(degree):
-        rss = next(costs) if knot is not None else knots[order].rss
-        if rss > previous + step and knot is None:
-            rss = window.between_rows(knots[order], order, apart.variance / 10).rss
-        if rss > previous + step:
-            return order - 1
-        previous = rss
-    return degree - 1
+_LOOSE_SWEEPS = 3
+# A knot is tried again when one this near to it, counted in knots, has moved.
+_REACH = 3
+# A profile is priced densely wherever the likelihood ratio is below this.
+_DENSE = 25.0
 
 
 def require_joinable(sample: Sample, indices: Ints) -> None:
@@ -62,51 +34,88 @@ def require_joinable(sample: Sample, indices: Ints) -> None:
         )
 
 
-def without_fixed(fit: PiecewiseFit) -> Series:
+def without_fixed(fit: PiecewiseFit) -> Stretches:
     """Return the fit's data less its fixed part."""
     sample = fit.sample
-    return Series(sample, sample.y - fit.fixed_part if sample.fixed.shape[1] else sample.y)
+    if sample.fixed.shape[1]:
+        sample = replace(sample, y=sample.y - fit.fixed_part, fixed=sample.fixed[:, :0])
+    return Stretches(sample)
 
 
-def far_ends(series: Series, indices: Ints, joins: Joins, *, backward: bool) -> list[FarEnd]:
+def loosened(joins: Joins) -> Joins:
+    """Return joins of one order less: to first order, the same as letting the knots move."""
+    return Joins(joins.knots, np.maximum(joins.orders - 1, -1))
+
+
+def far_ends(series: Stretches, indices: Ints, joins: Joins, *, backward: bool) -> list[FarEnd]:
     """Return, for each change, the far end of the piece before it (or after it, backward)."""
-    ends = [series.free_end(series.sample.n if backward else 0)]
+    ends = [free_end(series, series.sample.n if backward else 0)]
     for k in range(len(indices) - 1, 0, -1) if backward else range(len(indices) - 1):
-        ends.append(series.pass_on(ends[-1], indices[k], joins.knots[k], joins.orders[k]))
+        ends.append(pass_on(series, ends[-1], indices[k], joins.knots[k], joins.orders[k]))
     return ends[::-1] if backward else ends
 
 
-def fit_joined(
+def place_knots(
     apart: PiecewiseFit, orders: Ints, variance: float, advance: Advance | None = None
-) -> PiecewiseFit:
-    """Join the pieces, and move each knot in turn to its best place until none moves.
+) -> tuple[Ints, Joins]:
+    """Return the positions and knots of the joined fit, a local optimum of its RSS.
 
-    Each move is judged by the RSS of the whole joined fit, so the result is a local optimum.
+    Each knot in turn moves to its best place until none moves. Neighbouring knots can hold
+    each other back, so that is also done after moves for which the other joins were loosened.
     """
-    sample, indices = apart.sample, apart.indices.copy()
-    knots: Floats = sample.t[indices]
-    series = without_fixed(apart)
-    for sweep in range(_MOST_SWEEPS):
-        joins, moved = Joins(knots, orders), False
-        rights = far_ends(series, indices, joins, backward=True)
-        left = series.free_end(0)
-        for k, order in enumerate(orders):
+    descents = [_Descent(apart, orders, variance)]
+    if ((orders[1:] >= 0) & (orders[:-1] >= 0)).any():
+        descents.append(_Descent(apart, orders, variance))
+        descents[1].run(_LOOSE_SWEEPS, loose=True)
+    for done, descent in enumerate(descents):
+        descent.run(_MOST_SWEEPS, advance=advance, done=done / len(descents))
+    best = min(descents, key=_Descent.rss) if len(descents) > 1 else descents[0]
+    return best.indices, best.joins
+
+
+class _Descent:
+    """Knots that move one at a time."""
+
+    def __init__(self, apart: PiecewiseFit, orders: Ints, variance: float) -> None:
+        self.sample, self.series, self.variance = apart.sample, without_fixed(apart), variance
+        self.indices = apart.indices.copy()
+        self.joins = Joins(self.sample.t[self.indices], orders)
+
+    def rss(self) -> float:
+        return fit_pieces(self.sample, self.indices, self.joins).rss
+
+    def run(
+        self, sweeps: int, *, loose: bool = False, advance: Advance | None = None, done: float = 0.0
+    ) -> None:
+        joined = self.joins.orders >= 0
+        pending = joined.copy()
+        for sweep in range(sweeps):
             if advance is not None:
-                advance(1 - 0.5 ** (sweep + k / len(orders)))
-            if order >= 0:
+                advance(done + (1 - 0.5**sweep) / 2)
+            moved = self._sweep(pending, loose)
+            if self.sample.fixed.shape[1] and (moved or not sweep):
+                self.series = without_fixed(fit_pieces(self.sample, self.indices, self.joins))
+                pending[:] = joined
+            if not (pending & joined).any():
+                break
+
+    def _sweep(self, pending: Bools, loose: bool) -> bool:
+        """Try each pending knot, mark the neighbours of those that move, and tell if any did."""
+        series, indices, knots = self.series, self.indices, self.joins.knots
+        held = loosened(self.joins) if loose else self.joins
+        rights = far_ends(series, indices, held, backward=True)
+        left, moved = free_end(series, 0), False
+        for k, order in enumerate(self.joins.orders):
+            if order >= 0 and pending[k]:
                 window = KnotWindow(series, left, rights[k])
                 current = Knot(indices[k], knots[k], window.rss_at(indices[k], knots[k])[order])
-                knot = _improved(window, order, current, variance)
-                moved = moved or knot is not current
-                indices[k], knots[k] = knot.position, knot.time
-            left = series.pass_on(left, indices[k], knots[k], order)
-        if sample.fixed.shape[1]:
-            series = without_fixed(fit_pieces(sample, indices, joins))
-        elif len(orders) == 1:
-            break
-        if not moved and (sweep or not sample.fixed.shape[1]):
-            break
-    return fit_pieces(sample, indices, Joins(knots, orders))
+                knot = _improved(window, order, current, self.variance)
+                if knot is not current:
+                    indices[k], knots[k], moved = knot.position, knot.time, True
+                    pending[max(k - _REACH, 0) : k + _REACH + 1] = True
+                pending[k] = False
+            left = pass_on(series, left, indices[k], knots[k], held.orders[k])
+        return moved
 
 
 def _improved(window: KnotWindow, order: int, current: Knot, variance: float) -> Knot:
@@ -116,4 +125,28 @@ def _improved(window: KnotWindow, order: int, current: Knot, variance: float) ->
     finer = window.between_rows(knot, order, variance / 100)
     if finer.rss < knot.rss - _OFF_ROW * variance:
         knot = finer
-    return knot if knot.rss < current.rss - variance / 1e6 else current
+    return knot if knot.rss < current.rss - variance / 1e4 else current
+
+
+def knot_profile(
+    window: KnotWindow, order: int, position: int, time: float, variance: float
+) -> Floats:
+    """Return the RSS with the knot at each of the window's positions, of which one is its own.
+
+    A long range is priced on a grid that closes in on the plausible rows, and interpolated.
+    """
+    near, own = window.positions, float(window.rss_at(position, time)[order])
+    found: dict[int, float] = {}
+    while True:
+        grid = thin(near, position)
+        rss = window.rss(grid)[:, order]
+        found.update(zip(grid.tolist(), rss.tolist(), strict=True))
+        low = np.flatnonzero((rss <= own + _DENSE * variance) | (grid == position))
+        narrower = between(near, grid[max(low[0] - 1, 0)], grid[min(low[-1] + 1, len(grid) - 1)])
+        if len(grid) == len(near) or len(narrower) > 0.9 * len(near):
+            break
+        near = narrower
+    # A knot between rows is listed under the row that starts its segment.
+    found[position] = min(found[position], own)
+    t, priced = window.series.sample.t, sorted(found)
+    return np.interp(t[window.positions], t[priced], [found[row] for row in priced])

@@ -2,10 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from polycp.sample import Floats, Ints
+
+# The one calibrated constant: see `effective_tries`, and benchmarks/inference/calibration.py.
+_REFIT = 2.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +19,7 @@ class Profile:
     Attributes
     ----------
     positions, rss : ndarray
-        For a joined change in a long window the positions are dense only near the best one.
+        Every row at which the new segment could start, and the RSS if it does.
     estimate : int
         The fitted position.
     variance : float
@@ -37,7 +41,7 @@ class Profile:
     tries: float
     joined: bool = False
 
-    @property
+    @cached_property
     def statistic(self) -> Floats:
         """The likelihood ratio statistic of each position against the best."""
         return (self.rss - self.rss.min()) / self.variance
@@ -65,6 +69,8 @@ class Profile:
         if self.joined:
             # A knot just after the last plausible row starts its segment one row later.
             lasts = np.minimum(lasts + 1, len(self.positions) - 1)
+            apart = firsts[1:] > lasts[:-1] + 1
+            firsts, lasts = firsts[np.r_[True, apart]], lasts[np.r_[apart, True]]
         return list(
             zip(self.positions[firsts].tolist(), self.positions[lasts].tolist(), strict=True)
         )
@@ -75,11 +81,23 @@ class Profile:
         return runs[0][0], runs[-1][1]
 
 
-def effective_tries(n_coefficients: int, gain: float) -> float:
+def effective_tries(degree: int, n_coefficients: int, gain: float) -> float:
     """Return how many independent chances the noise has to beat a change's true position.
 
-    ``gain`` is what the change takes off the RSS, in variances. In the limit there are two
-    tries, one on each side, whatever the kind of change. In a finite sample the refitted
-    coefficients add more, the more so the weaker the change.
+    ``gain`` is what the change takes off the RSS, in variances. On each side of a strong change
+    the log likelihood is a Brownian motion with drift, on a clock that depends on the kind of
+    change, and its maximum is exponential whatever the clock: two tries. Refitting the pieces
+    adds more, in step with the share of the window that is plausible. For the smoothest change
+    that the model has, which is the worst case, that share is ``gain ** (-1 / (2 degree + 1))``.
     """
-    return 2.0 + 2.0 * (n_coefficients - 1) / max(gain, 1.0) ** 0.2
+    share = max(gain, 1.0) ** (-1 / (2 * max(degree, 1) + 1))
+    return 2.0 * math.exp(_REFIT * math.sqrt(max(n_coefficients - 1, 0)) * share)
+
+
+def effective_df(df: float, phi: float) -> float:
+    """Return the degrees of freedom that an estimate of the long-run variance is worth.
+
+    By the delta method, its relative variance is 2 / df from the innovations' variance and
+    4 (1 + φ) / ((1 - φ) df) from φ.
+    """
+    return max(df / (1 + 2 * (1 + phi) / (1 - phi)), 3.0) if phi else max(df, 1.0)

@@ -5,10 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from polycp.inference.significance import regressors, whiten
 from polycp.progress import Advance
-from polycp.regression import fit_pieces
-from polycp.regression.piece import triangular_factor
+from polycp.regression.stretches import Stretches, drop_aliased, square_factor
 from polycp.sample import Floats, Ints, Sample
 
 # The series is cut into at most this many bins, and splits are tried between them. The bins'
@@ -48,34 +46,32 @@ class ChangeTest:
 
 
 def scan(
-    sample: Sample,
-    phi: float,
-    floor: float,
-    n_simulations: int,
-    rng: np.random.Generator,
-    advance: Advance,
+    rows: Stretches, floor: float, n_simulations: int, rng: np.random.Generator, advance: Advance
 ) -> tuple[float, float] | None:
-    """Return the statistic and its Monte Carlo p-value; None if no split can be made."""
-    null = fit_pieces(sample, np.array([], np.intp))
-    edges = _bin_edges(sample, null.rank)
-    splits = _splits(edges, sample.min_size)
-    if not splits or null.df_resid <= null.pieces[0].rank:
+    """Return the statistic and its Monte Carlo p-value; None if no split can be made.
+
+    ``floor`` is the RSS that rounding alone can leave.
+    """
+    sample, phi, columns = rows.sample, rows.phi, rows.width - 1
+    edges = _bin_edges(sample, columns)
+    splits, middle = _splits(edges, sample.min_size), sample.t[0] / 2 + sample.t[-1] / 2
+    factors = [rows.factor(a, b, middle) for a, b in pairwise(edges)]
+    # A factor's first rows are the bin's coordinates; its last holds what they leave.
+    heights = np.minimum(np.diff(edges), columns)
+    offsets = np.cumsum([0, *heights])
+    reduced = np.vstack([factor[:height] for factor, height in zip(factors, heights, strict=True)])
+    unexplained = sum(float(factor[-1, -1] ** 2) for factor in factors)
+    null, kept = drop_aliased(square_factor(reduced), intercept=sample.degree >= 0)
+    df, changing = sample.n - int(kept.sum()), np.flatnonzero(kept[: sample.n_coefficients])
+    if not splits or df <= len(changing):
         return None
-    if null.rss <= floor:
+    if null[-1, -1] ** 2 + unexplained <= floor:
         return 0.0, 1.0
 
-    data = whiten(np.column_stack((regressors(null), null.weighted_resid / null.sigma)), phi)
-    factors = [triangular_factor(data[a:b]) for a, b in pairwise(edges)]
-    # A factor's first rows are the bin's coordinates; a further row holds what they leave.
-    unexplained = sum(float((factor[null.rank :, -1] ** 2).sum()) for factor in factors)
-    offsets = np.cumsum([0, *(len(factor[: null.rank]) for factor in factors)])
-    reduced = np.vstack([factor[: null.rank] for factor in factors])
-    whole = np.linalg.qr(reduced[:, :-1])[0]
+    whole = np.linalg.qr(reduced[:, :-1][:, kept])[0]
+    regressors = reduced[:, changing] / np.linalg.norm(reduced[:, changing], axis=0)
     stretches = {pair for a, s, b in splits for pair in ((a, s), (s, b), (a, b))}
-    bases = {
-        (a, b): _basis(reduced[offsets[a] : offsets[b], : null.pieces[0].rank])
-        for a, b in stretches
-    }
+    bases = {(a, b): _basis(regressors[offsets[a] : offsets[b]]) for a, b in stretches}
 
     def statistics(z: Floats, rest: Floats | float) -> Floats:
         z = z - whole @ (whole.T @ z)
@@ -84,7 +80,7 @@ def scan(
             for (a, b), basis in bases.items()
         }
         gains = np.max([energy[a, s] + energy[s, b] - energy[a, b] for a, s, b in splits], axis=0)
-        return gains * null.df_resid / ((z**2).sum(axis=0) + rest)
+        return gains * df / ((z**2).sum(axis=0) + rest)
 
     observed, exceeding = float(statistics(reduced[:, -1:], unexplained)[0]), 0
     for done in range(0, n_simulations, _BATCH):
@@ -100,8 +96,8 @@ def scan(
     return observed, (1 + exceeding) / (1 + n_simulations)
 
 
-def _bin_edges(sample: Sample, rank: int) -> Ints:
-    count = min(_BINS, max(_MOST_DIMENSIONS // max(rank, 1), 8), sample.n)
+def _bin_edges(sample: Sample, columns: int) -> Ints:
+    count = min(_BINS, max(_MOST_DIMENSIONS // max(columns, 1), 8), sample.n)
     wanted = np.arange(count) * sample.n // count
     return np.append(np.unique(np.searchsorted(sample.t, sample.t[wanted])), sample.n)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from polycp.design import Design
 from polycp.inference.estimate import Estimate
 from polycp.regression import PiecewiseFit, fit_pieces
-from polycp.sample import Sample
+from polycp.sample import Ints, Sample
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,25 +68,24 @@ class Segment:
         It is weighted if the model is, and ignores ``continuity``. With fixed terms, the response
         has their fitted part taken off. Columns for which R would show NA are left out.
         """
-        fit, exog = self._regression(afresh=True)
+        fit, exog, places = self._regression(afresh=True)
         own = fit_pieces(self._plain_sample(), np.array([], np.intp))
         if fit.rank != own.rank or not np.allclose(
             fit.weighted_resid, own.weighted_resid, rtol=0, atol=_tolerance(own)
         ):
             # Terms such as bs(x) or I(x > median(x)) would mean something else on these rows.
-            fit, exog = self._regression(afresh=False)
-        return self._statsmodels(fit, exog)
+            fit, exog, places = self._regression(afresh=False)
+        return self._statsmodels(fit, exog, places)
 
     @property
     def _rows(self) -> slice:
         return slice(self.start_index, self.stop_index)
 
     def _plain_sample(self) -> Sample:
-        part, y = self._design.sample.take(self._rows), self._estimate.series.y[self._rows]
-        return Sample(part.t, y, part.degree, part.covariates, part.fixed[:, :0], part.weights, 1)
+        return self._estimate.series.sample.take(self._rows)
 
-    def _regression(self, *, afresh: bool) -> tuple[PiecewiseFit, pd.DataFrame]:
-        """Fit the formula's own columns; return the fit, and the columns in the fit's order."""
+    def _regression(self, *, afresh: bool) -> tuple[PiecewiseFit, pd.DataFrame, Ints]:
+        """Fit the formula's own columns; return the fit, the columns, and their places in it."""
         design, plain = self._design, self._plain_sample()
         matrix, is_trend = design.written_matrix(self._rows, afresh=afresh)
         exog = pd.DataFrame(matrix.values, design.frame.index[design.rows[self._rows]])
@@ -96,18 +95,17 @@ class Segment:
         if matrix.names[:1] == ("Intercept",):
             degree = design.terms.trend.degree if design.terms.trend.raw else 0
         in_powers = is_trend & (np.cumsum(is_trend) <= degree + 1)
-        exog.attrs["order"] = np.argsort(~in_powers, kind="stable")
+        places = np.argsort(np.argsort(~in_powers, kind="stable"))
         t, others = design.formula_time(self._rows), matrix.values[:, ~in_powers]
         sample = Sample(t, plain.y, degree, others, plain.fixed, plain.weights, 1)
-        return fit_pieces(sample, np.array([], np.intp)), exog
+        return fit_pieces(sample, np.array([], np.intp)), exog, places
 
-    def _statsmodels(self, fit: PiecewiseFit, exog: pd.DataFrame) -> Any:
+    def _statsmodels(self, fit: PiecewiseFit, exog: pd.DataFrame, places: Ints) -> Any:
         from statsmodels.regression.linear_model import OLS, WLS
 
         piece, sample, rule = fit.pieces[0], fit.sample, self._estimate.options.covariance
-        written = np.argsort(exog.attrs.pop("order"))
-        kept = piece.estimable[written]
-        functionals = piece.coefficient_map(0.0)[written][kept]
+        kept = piece.estimable[places]
+        functionals = piece.coefficient_map(0.0)[places][kept]
         endog = pd.Series(sample.y, exog.index, name=self._design.response)
         exog, constant = exog.loc[:, kept], self._design.terms.has_constant
         if sample.weights is None:

@@ -3,80 +3,137 @@
 The test is a Chow F test on a window about the change. Windows come from a family that is
 fixed before the data are seen, and the p-value is multiplied by the inverse of the window's
 share in that family (weighted Bonferroni). So, over all windows without a true change at
-once, the chance of any p-value below α is at most α.
+once, the chance of any p-value below α is at most α, and the data may choose the windows.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from polycp.regression import PiecewiseFit, fit_pieces
-from polycp.sample import Floats, Ints, Sample
+from polycp.regression.stretches import Stretches, drop_aliased, square_factor
+from polycp.sample import Floats, Ints
+from polycp.search import CostCache
 
 # A side of a window runs to the end of the series, or has one of these lengths.
-_LENGTHS: Ints = np.unique(np.round(2 ** (np.arange(90) / 3))).astype(np.intp)
+_LENGTHS: Ints = np.unique(np.round(2 ** (np.arange(120) / 3))).astype(np.intp)
+# A change whose p-value is roughly above this does not limit its neighbours' windows.
+_WEAK = 0.05
 
 
 @dataclass(frozen=True)
 class SplitTest:
-    """A Chow test's F statistic and p-value."""
+    """A Chow test on the rows from ``start`` up to ``stop``, with its adjusted p-value."""
 
     statistic: float
     p_value: float
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """For each change: the rows that its test may use, and a guess at its p-value."""
+
+    starts: Ints
+    stops: Ints
+    rough_p: Floats
+
+
+def choose_windows(cache: CostCache, indices: Ints, variance: float) -> Windows:
+    """Set the weakest changes aside in rounds, and give each change the best window that it had.
+
+    Otherwise a needless change beside a real one would leave too few rows to confirm it.
+    """
+    from scipy.special import chdtrc
+
+    count, n = len(indices), cache.n
+    best = Windows(np.zeros(count, np.intp), np.zeros(count, np.intp), np.full(count, np.inf))
+    left = np.arange(count)
+    while len(left):
+        edges = np.concatenate(([0], indices[left], [n]))
+        starts, stops, own = edges[:-2], edges[2:], cache.cost(edges[:-1], edges[1:])
+        gains = np.maximum(cache.cost(starts, stops) - own[:-1] - own[1:], 0.0)
+        family = _in_family(starts, edges[1:-1], stops, n)[2]
+        rough = chdtrc(cache.n_coefficients, gains / variance) * family
+        better = rough < best.rough_p[left]
+        best.starts[left[better]], best.stops[left[better]] = starts[better], stops[better]
+        best.rough_p[left[better]] = rough[better]
+        # Neighbours never go in the same round; among equals, every second one does.
+        rank = np.pad(rough * (1 + 1e-9 * (np.arange(len(left)) % 2)), 1)
+        gone = (rough > _WEAK) & (rank[1:-1] > rank[:-2]) & (rank[1:-1] >= rank[2:])
+        if not gone.any():
+            break
+        left = left[~gone]
+    return best
 
 
 def change_test(
-    sample: Sample, start: int, position: int, stop: int, phi: float, floor: float
+    rows: Stretches, start: int, position: int, stop: int, *, floor: float
 ) -> SplitTest:
-    """Test for a change between rows ``start`` and ``stop``, the neighbouring changes.
+    """Test for a change at ``position``, on the family's largest window within these rows.
 
     ``floor`` is the RSS that rounding alone can leave.
     """
-    before, left_share = _side(position - start, position)
-    after, right_share = _side(stop - position, sample.n - position)
-    window = sample.take(slice(position - before, position + after))
-    whole, split = fit_pieces(window, np.array([], np.intp)), fit_pieces(window, np.array([before]))
-    test = chow_test(whole, split, phi, floor)
-    family = (sample.n - 1) / (left_share * right_share)
-    return SplitTest(test.statistic, min(test.p_value * family, 1.0))
+    sample = rows.sample
+    first, last, family = _in_family(np.array(start), np.array(position), np.array(stop), sample.n)
+    start, stop = int(first), int(last)
+    split = _split_rows(rows, start, position, stop)
+    size, intercept = sample.n_coefficients, sample.degree >= 0
+    whole = split[:, size:].copy()
+    whole[:, :size] += split[:, :size]
+    restricted, before = drop_aliased(square_factor(whole), intercept=intercept)
+    free, after = drop_aliased(square_factor(split), intercept=intercept)
+    extra, df = int(after.sum() - before.sum()), stop - start - int(after.sum())
+    statistic, p_value = f_test(restricted[-1, -1] ** 2, free[-1, -1] ** 2, extra, df, floor)
+    return SplitTest(statistic, min(p_value * float(family), 1.0), start, stop)
 
 
-def chow_test(whole: PiecewiseFit, split: PiecewiseFit, phi: float, floor: float) -> SplitTest:
-    """Compare nested fits by generalised least squares, for AR(1) noise with this ``phi``."""
+def f_test(
+    restricted: float, free: float, extra: int, df: int, floor: float
+) -> tuple[float, float]:
+    """Return F and its p-value, from the RSS of nested fits that differ by ``extra`` terms."""
     from scipy.special import fdtrc
 
-    extra = split.rank - whole.rank
-    if extra <= 0 or split.df_resid <= 0:
-        return SplitTest(float("nan"), 1.0)
-    restricted, free = _whitened_rss(whole, phi), _whitened_rss(split, phi)
-    gain = restricted - free if restricted - free > floor else 0.0
-    statistic = gain / extra / (max(free, floor) / split.df_resid) if gain else 0.0
-    return SplitTest(statistic, float(fdtrc(extra, split.df_resid, statistic)))
+    if extra <= 0 or df <= 0:
+        return float("nan"), 1.0
+    gain = restricted - free
+    statistic = gain / extra / (max(free, floor) / df) if gain > floor else 0.0
+    return float(statistic), float(fdtrc(extra, df, statistic))
 
 
-def whiten(rows: Floats, phi: float) -> Floats:
-    """Return the rows transformed so that stationary AR(1) noise becomes independent."""
-    if not phi:
-        return rows
-    return np.concatenate((rows[:1] * np.sqrt(1 - phi**2), rows[1:] - phi * rows[:-1]))
+def _split_rows(rows: Stretches, start: int, position: int, stop: int) -> Floats:
+    """Return rows of ``[regressors before, regressors after, fixed, y]`` for the window."""
+    size, origin = rows.sample.n_coefficients, rows.sample.t[position]
+
+    def placed(values: Floats, side: int) -> Floats:
+        result = np.zeros((len(values), size + rows.width))
+        result[:, side * size : (side + 1) * size] = values[:, :size]
+        result[:, 2 * size :] = values[:, size:]
+        return result
+
+    def row(index: int) -> Floats:
+        return placed(rows.raw_rows(index, index + 1, origin), int(index >= position))
+
+    # The first row of each side has no row before it on that side to be whitened with.
+    return np.concatenate(
+        (
+            row(start) * np.sqrt(1 - rows.phi**2),
+            placed(rows.factor(start + 1, position, origin), 0),
+            row(position) - rows.phi * row(position - 1),
+            placed(rows.factor(position + 1, stop, origin), 1),
+        )
+    )
 
 
-def regressors(fit: PiecewiseFit) -> Floats:
-    """Return the weighted regressors of a fit without joins, as one matrix."""
-    return np.hstack((fit.space.expand(np.eye(len(fit.coordinates))), fit.fixed.q.T))
+def _in_family(starts: Ints, positions: Ints, stops: Ints, n: int) -> tuple[Ints, Ints, Floats]:
+    """Return the family's largest windows within these, and the inverse of their shares."""
+    before, left_share = _side(positions - starts, positions)
+    after, right_share = _side(stops - positions, n - positions)
+    return positions - before, positions + after, (n - 1) / (left_share * right_share)
 
 
-def _whitened_rss(fit: PiecewiseFit, phi: float) -> float:
-    if not phi:
-        return fit.rss
-    design, resid = whiten(regressors(fit), phi), whiten(fit.weighted_resid, phi)
-    rest = resid - design @ np.linalg.lstsq(design, resid, rcond=None)[0]
-    return float(rest @ rest)
-
-
-def _side(length: int, to_end: int) -> tuple[int, float]:
-    """Return the family's longest side that fits, and its share among the sides on offer."""
-    if length == to_end:
-        return length, 0.5
-    fitting = _LENGTHS[np.searchsorted(_LENGTHS, length, side="right") - 1]
-    return int(fitting), 0.5 / int(np.searchsorted(_LENGTHS, to_end))
+def _side(lengths: Ints, to_end: Ints) -> tuple[Ints, Floats]:
+    """Return the family's longest sides that fit, and their shares among the sides on offer."""
+    fitting = _LENGTHS[np.searchsorted(_LENGTHS, lengths, side="right") - 1]
+    on_offer = np.where(lengths == to_end, 1, np.searchsorted(_LENGTHS, to_end))
+    return np.where(lengths == to_end, lengths, fitting), 0.5 / on_offer

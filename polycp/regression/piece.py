@@ -8,7 +8,7 @@ from polycp.polynomials import PolynomialBasis, orthonormal_polynomials, remove_
 from polycp.sample import Bools, Floats, Sample
 
 # A column is aliased when the earlier ones leave less than this share of its spread,
-_ALIASED = 1e-10
+ALIASED = 1e-10
 # or less than this share of its size, which is rounding error.
 _ROUNDING = 1e-14
 
@@ -99,14 +99,9 @@ def extend_basis(q: Floats, columns: Floats, sizes: Floats) -> tuple[Floats, Flo
         basis[rank] = column
         coordinates = remove_projection(basis[rank], basis[:rank])
         left = np.linalg.norm(basis[rank])
-        if left > max(_ALIASED * float(np.linalg.norm(column)), _ROUNDING * sizes[j]):
+        if left > max(ALIASED * float(np.linalg.norm(column)), _ROUNDING * sizes[j]):
             basis[rank] /= left
             triangle[:rank, rank], triangle[rank, rank] = coordinates, left
             kept[j] = True
             rank += 1
     return basis[:rank], triangle[:rank, :rank], kept
-
-
-def triangular_factor(rows: Floats) -> Floats:
-    """Return R of the QR decomposition of a matrix, or of each in a stack."""
-    return np.asarray(np.linalg.qr(rows, mode="r"))

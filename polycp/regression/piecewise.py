@@ -47,12 +47,16 @@ class PieceSpace:
         blocks = np.split(coordinates, self.offsets[1:-1])
         return np.concatenate([p.q.T @ c for p, c in zip(self.pieces, blocks, strict=True)])
 
+    def coordinates(self, values: Floats) -> Floats:
+        """Return the coordinates of the projection of weighted ``values``."""
+        return self.allowed(np.concatenate([p.q @ values[p.rows] for p in self.pieces]))
+
     def split(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return the coordinates of the projection of weighted ``values``, and the rest."""
+        """Return those coordinates, and what the projection leaves of the values."""
         total = np.zeros((self.offsets[-1], *values.shape[1:]))
         # The second pass removes the rounding error of the first.
         for _ in range(2):
-            step = self.allowed(np.concatenate([p.q @ values[p.rows] for p in self.pieces]))
+            step = self.coordinates(values)
             values = values - self.expand(step)
             total += step
         return total, values
@@ -97,6 +101,11 @@ class PiecewiseFit:
     def piece_coordinates(self, k: int) -> Floats:
         """Return the coordinates of segment ``k``."""
         return self.coordinates[self.space.offsets[k] : self.space.offsets[k + 1]]
+
+    def project(self, values: Floats) -> Floats:
+        """Return the part of weighted ``values`` that the model can fit."""
+        space, fixed = self.space, self.fixed.q
+        return space.expand(space.coordinates(values)) + fixed.T @ (fixed @ values)
 
     @cached_property
     def resid(self) -> Floats:

@@ -35,6 +35,7 @@ def jumps(analysis: Analysis, which: Which = None) -> pd.DataFrame:
 def rate_bounds(analysis: Analysis, which: Which = None) -> pd.DataFrame:
     """Return the paper's rates for each change, and its kind."""
     changes, index = _chosen(analysis, which)
+    analysis.estimate.price_splits(index)
     table = Rates.table([change.rates for change in changes], index)
     return table.assign(kind=pd.Series([change.kind for change in changes], index, dtype=str))
 
@@ -42,6 +43,7 @@ def rate_bounds(analysis: Analysis, which: Which = None) -> pd.DataFrame:
 def changepoint_intervals(analysis: Analysis, level: float, which: Which = None) -> pd.DataFrame:
     """Return the range of each change's confidence set."""
     changes, index = _chosen(analysis, which)
+    analysis.estimate.price_splits(index)
     times = analysis.design.axis.values
     runs = [change.profile.runs(level) for change in changes]
     lower = np.array([run[0][0] for run in runs], dtype=np.intp)
@@ -60,11 +62,14 @@ def changepoint_intervals(analysis: Analysis, level: float, which: Which = None)
 def changepoint_tests(analysis: Analysis, which: Which = None) -> pd.DataFrame:
     """Return each change's F statistic, and its p-value adjusted for the search."""
     changes, index = _chosen(analysis, which)
+    times = analysis.design.axis.values
     tests = [analysis.estimate.change_test(change.k) for change in changes]
     columns = {
         "changepoint": analysis.changepoints[index],
         "statistic": np.array([test.statistic for test in tests], dtype=float),
         "p_value": np.array([test.p_value for test in tests], dtype=float),
+        "window_start": times[np.array([test.start for test in tests], dtype=np.intp)],
+        "window_end": times[np.array([test.stop - 1 for test in tests], dtype=np.intp)],
     }
     return pd.DataFrame(columns, index)
 

@@ -35,6 +35,8 @@ def tidy(
     segments, terms = _chosen(analysis, which), analysis.design.term_names
     table = _table([coefficients.textbook(analysis.estimate, k, level) for k in segments])
     if adjust:
+        count = len(analysis.estimate.indices)
+        analysis.estimate.price_splits({j for k in segments for j in (k - 1, k) if 0 <= j < count})
         plain = table[["conf_low", "conf_high"]].add_suffix("_textbook")
         wider = _table([coefficients.adjusted(analysis.estimate, k, level) for k in segments])
         table = wider.join(plain)

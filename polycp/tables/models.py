@@ -12,7 +12,6 @@ from polycp.errors import OptionError
 from polycp.inference import comparison
 from polycp.inference.analysis import Analysis, known_times
 from polycp.inference.estimate import Estimate
-from polycp.inference.significance import chow_test
 from polycp.options import as_tuple, whole_number
 from polycp.progress import Advance
 
@@ -88,7 +87,7 @@ def compare(
                 "bic": comparison.bic(estimate),
                 **({"bic_ar1": comparison.bic(estimate, ar1=True)} if phi else {}),
                 "cv_error": error,
-                **_f_test(estimate, found[1], phi),
+                **_f_test(estimate, found[1], own),
                 "changepoints": list(design.axis.values[estimate.indices]),
             }
         )
@@ -105,18 +104,17 @@ def _best(table: pd.DataFrame, own: Estimate) -> int:
     return int(table["bic_ar1" if "bic_ar1" in table else "bic"].idxmin())
 
 
-def _f_test(estimate: Estimate, single: Estimate, phi: float) -> dict[str, float]:
+def _f_test(estimate: Estimate, single: Estimate, own: Estimate) -> dict[str, float]:
     """Return Chow's test against no change. It is valid only at changes that were given."""
-    joined_and_correlated = phi and (estimate.joins.orders >= 0).any()
-    if not (estimate.known and len(estimate.indices)) or joined_and_correlated:
-        return {"f_statistic": math.nan, "p_value": math.nan}
-    test = chow_test(single.fit, estimate.fit, phi, estimate.cache.rounding_floor)
-    return {"f_statistic": test.statistic, "p_value": test.p_value}
+    test = math.nan, math.nan
+    if estimate.known and len(estimate.indices):
+        test = comparison.chow_test(single, estimate, own.test_phi)
+    return dict(zip(("f_statistic", "p_value"), test, strict=True))
 
 
 def _degrees(analysis: Analysis, degrees: Any) -> list[int]:
     sample = analysis.design.sample
-    distinct = len(np.unique(sample.t))
+    distinct = 1 + np.count_nonzero(np.diff(sample.t))
 
     def fits(degree: int) -> bool:
         needed = 2 * (degree + 1 + sample.covariates.shape[1])

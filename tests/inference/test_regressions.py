@@ -116,7 +116,7 @@ def test_compare(frame):
     chow = table.loc["mine", ["f_statistic", "p_value"]].astype(float)
     assert_allclose(chow, split.compare_f_test(single)[:2])
     assert table["p_value"].notna().tolist() == [name == "mine" for name in table.index]
-    held = np.arange(120) % 5
+    held = (np.arange(120) + np.arange(120) // 5) % 5
     errors = [
         frame["y"][held == k] - sm.OLS(frame["y"][held != k], x[held != k]).fit().predict(x)
         for k in range(5)

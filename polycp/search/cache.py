@@ -9,11 +9,15 @@ from numpy.typing import ArrayLike
 
 from polycp.errors import DataError, OptionError
 from polycp.sample import Floats, Ints
+from polycp.search.cells import Cells
 from polycp.search.rows import Rows
 from polycp.search.table import Table
 from polycp.search.tree import Tree
 
-TABLE_ROWS = 6000
+#: The longest series whose segments may all be priced in a table.
+TABLE_ROWS = 3000
+# A sweep spends as long on one station as a table spends on this many segments.
+_STATION_COST = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +87,7 @@ class CostCache:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the large structures, which are rebuilt on demand."""
-        return {k: v for k, v in vars(self).items() if k not in ("rows", "tree", "table")}
+        return {k: v for k, v in vars(self).items() if k not in ("rows", "tree", "cells", "table")}
 
     @cached_property
     def rows(self) -> Rows:
@@ -94,6 +98,23 @@ class CostCache:
     def tree(self) -> Tree:
         """Summaries of aligned stretches."""
         return Tree(self.rows)
+
+    @cached_property
+    def cells(self) -> Cells:
+        """Bounds for cells of rows with changes in them."""
+        return Cells(self.rows, self.tree)
+
+    def prefers_table(self, stations: int) -> bool:
+        """Tell whether the table of all costs is quicker than a search over so many stations."""
+        if self.n > TABLE_ROWS:
+            return False
+        segments = self.n**2 / 2 / (12 if self.rows.even else 1)
+        return "table" in vars(self) or segments < _STATION_COST * (600 + 2 * stations)
+
+    def partition(self, indices: Ints) -> Partition:
+        """Return the given changes with their cost."""
+        edges = np.concatenate(([0], indices, [self.n]))
+        return Partition(indices, float(self.cost(edges[:-1], edges[1:]).sum()))
 
     @cached_property
     def table(self) -> Table:

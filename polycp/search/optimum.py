@@ -1,73 +1,64 @@
-"""The exact optimum for a penalty, for a number of changes, and along a range of penalties."""
+"""The exact optimum for a penalty."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from itertools import count
 from math import inf
 
 import numpy as np
 
-from polycp.errors import OptionError
 from polycp.progress import Advance
 from polycp.sample import Ints
 from polycp.search.cache import CostCache, Partition
-
-
-@dataclass(frozen=True, eq=False)
-class PathStep:
-    """A segmentation that is optimal for every penalty from ``penalty_low`` to ``penalty_high``."""
-
-    indices: Ints
-    rss: float
-    penalty_low: float
-    penalty_high: float
+from polycp.search.cells import Focus
+from polycp.search.stations import Stations
+from polycp.search.sweep import Course, shortest_paths
 
 
 def optimal_partition(
     cache: CostCache, penalty: float, *, advance: Advance | None = None
 ) -> Partition:
-    """Minimise the residual sum of squares plus a penalty for each change."""
+    """Minimise the residual sum of squares plus a penalty for each change.
+
+    Of segmentations that tie to within rounding error, one with the fewest changes is returned.
+
+    Examples
+    --------
+    >>> cache = CostCache(range(5), [0.0, 1.0, 0.0, 0.0, 1.0], 0)
+    >>> optimal_partition(cache, 0.1).indices
+    array([1, 2, 4])
+    """
     if penalty == inf:
-        return optimal_count(cache, 0)
+        return cache.partition(np.zeros(0, dtype=np.intp))
     if penalty not in cache.by_penalty:
-        margin = 1e-10 * penalty + cache.rounding_floor + 1e-300
-        indices = cache.table.penalised(penalty + margin)
-        if 1e-14 * cache.table.rss(indices) > margin:
-            indices = cache.table.penalised(penalty + 1e-14 * cache.table.rss(indices))
-        cache.by_penalty[penalty] = Partition(indices, cache.table.rss(indices))
+        margin = 1e-10 * abs(penalty) + cache.rounding_floor + 1e-300
+        found = cache.partition(_search(cache, penalty + margin, advance))
+        if 1e-14 * found.rss > margin and len(found.indices):
+            found = cache.partition(_search(cache, penalty + 1e-14 * found.rss, advance))
+        cache.by_penalty[penalty] = found
     return cache.by_penalty[penalty]
 
 
-def optimal_count(
-    cache: CostCache, n_changepoints: int, *, advance: Advance | None = None
-) -> Partition:
-    """Minimise the residual sum of squares with a given number of changes."""
-    if not 0 <= n_changepoints <= cache.max_changepoints:
-        raise OptionError(
-            f"n_changepoints={n_changepoints} is impossible: {cache.n} rows with "
-            f"min_size={cache.min_size} allow at most {cache.max_changepoints}. "
-            "Ask for fewer changes, or lower min_size."
-        )
-    if n_changepoints not in cache.by_count:
-        indices = cache.table.with_count(n_changepoints)
-        cache.by_count[n_changepoints] = Partition(indices, cache.table.rss(indices))
-    return cache.by_count[n_changepoints]
+def _search(cache: CostCache, penalty: float, advance: Advance | None) -> Ints:
+    """Find the shortest path, and sharpen the stations on and near it until it is exact."""
+    if cache.prefers_table(0):
+        return cache.table.penalised(penalty)
+    focus = Focus(cache.cells, penalty)
+    for attempt in count(1):
+        stations = focus.stations()
+        if cache.prefers_table(len(stations)):
+            return cache.table.penalised(penalty)
+        path = _shortest_path(cache, stations, penalty, advance)
+        if not path.blurred.any():
+            break
+        # The margin grows, so that a series that resists is soon searched in full.
+        focus.open_around(path, min(penalty, 2 * focus.slack) * 1.5**attempt / 16)
+    return path.enter[1:-1]
 
 
-def penalty_path(
-    cache: CostCache, low: float, high: float = inf, *, advance: Advance | None = None
-) -> list[PathStep]:
-    """Return every optimum for a penalty in ``[low, high]``, fewest changes first."""
-    first, last = optimal_partition(cache, high), optimal_partition(cache, low)
-    counts = range(len(first.indices) + 1, len(last.indices))
-    hull = [first]
-    if len(last.indices) > len(first.indices):
-        for part in [*(optimal_count(cache, k) for k in counts), last]:
-            while len(hull) > 1 and _tie(hull[-2], hull[-1]) <= _tie(hull[-1], part) * (1 + 1e-10):
-                hull.pop()
-            hull.append(part)
-    ties = [high, *(float(np.clip(_tie(a, b), low, high)) for a, b in pairwise(hull)), low]
-    return [PathStep(p.indices, p.rss, ties[k + 1], ties[k]) for k, p in enumerate(hull)]
-
-
-def _tie(fewer: Partition, more: Partition) -> float:
-    return (fewer.rss - more.rss) / (len(more.indices) - len(fewer.indices))
+def _shortest_path(
+    cache: CostCache, stations: Stations, penalty: float, advance: Advance | None
+) -> Stations:
+    before = shortest_paths(Course(cache.tree, stations), stations.tolls(penalty), advance)[1]
+    path = [len(stations) - 1]
+    while path[-1]:
+        path.append(before[path[-1]])
+    return stations[np.array(path[::-1])]

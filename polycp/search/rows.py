@@ -10,6 +10,8 @@ from polycp.search.factors import Factors, Layout, batches, join
 
 # Powers about a single node lose this many digits, at most, before nodes are spread instead.
 _DIGITS_TO_LOSE = 7.0
+#: Rows in a leaf, for up to 15 coefficients. More have larger leaves, to keep memory in bounds.
+LEAF = 16
 
 
 class Rows:
@@ -55,6 +57,8 @@ class Rows:
             spread=_needs_spread_nodes(gaps, degree),
             guarded=q > 0 or (tied and degree > 0),
         )
+        #: Rows in the smallest stretch that is summarised for good.
+        self.leaf = LEAF << max(0, self.layout.p.bit_length() - 4)
         #: Whether the closed forms for an even grid apply.
         self.even = q == 0 and weights is None and even.suits(t, self.columns[0, :n], degree)
 
@@ -67,11 +71,9 @@ class Rows:
         """Return summaries of no rows, for stretches that will hold the given rows."""
         return Factors.empty(self.layout, self.times.take(near, mode="clip"))
 
-    def append(self, factors: Factors, index: Ints, where: Bools | None = None) -> None:
-        """Add row ``index[i]`` to stretch ``i``, in place; only ``where`` it says, if given."""
+    def append(self, factors: Factors, index: Ints) -> None:
+        """Add row ``index[i]`` to stretch ``i``, in place."""
         times, weights = self.times.take(index, mode="clip"), self.weights.take(index, mode="clip")
-        if where is not None:
-            times, weights = np.where(where, times, factors.nodes[0]), weights * where
         factors.append(times, self.columns.take(index, axis=1, mode="clip"), weights)
 
     def summarise(self, starts: Ints, length: int, steps: Ints | int = 1) -> Factors:

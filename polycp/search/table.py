@@ -51,11 +51,6 @@ class Table:
             changes.append(int((self.costs[changes[-1]] + layer + self._barred).argmin()))
         return np.array(changes[:0:-1], dtype=np.intp)
 
-    def rss(self, indices: Ints) -> float:
-        """Return the cost of the partition with the given changes."""
-        edges = np.concatenate(([0], indices, [self.n]))
-        return float(self.costs[edges[1:], edges[:-1]].sum())
-
     def _next_layer(self) -> Floats:
         value = self._layers[-1] + self._barred
         first = len(self._layers) * self.min_size

@@ -1,0 +1,92 @@
+"""The places where a change may fall, exactly or roughly, as the nodes of a shortest path.
+
+A *sharp* station is one position. A *blurred* one stands for all positions in a cell of rows: a
+path enters at the cell's start, pays a lower bound on the cost of the cell with one or more
+changes in it, and leaves at its end. Cutting a segment never raises its cost, so no segmentation
+costs less than its path. A shortest path with only sharp stations is therefore the optimum.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polycp.sample import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Stations:
+    """Stations in order. The first is the start of the series, and the last its end.
+
+    Attributes
+    ----------
+    enter, leave : ndarray of int
+        Where the segment before ends and the one after starts. ``leave`` equals the station's own
+        ``enter`` or else the next one's. Positions are negative in a mirrored series.
+    first, last : ndarray of int
+        The earliest and latest position that the station stands for.
+    weight : ndarray
+        The bound on the cost between ``enter`` and ``leave``; infinite if no change may fall here.
+    """
+
+    enter: Ints
+    leave: Ints
+    first: Ints
+    last: Ints
+    weight: Floats
+
+    @classmethod
+    def sharp(cls, positions: Ints) -> "Stations":
+        """Return a sharp station at each position."""
+        return cls(positions, positions, positions, positions, np.zeros(len(positions)))
+
+    @classmethod
+    def closed(cls, positions: Ints) -> "Stations":
+        """Return stations that no path may use."""
+        return cls(positions, positions, positions, positions, np.full(len(positions), np.inf))
+
+    @classmethod
+    def concatenate(cls, parts: "list[Stations]") -> "Stations":
+        """Return the given stations one after another."""
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+    def __len__(self) -> int:
+        return len(self.enter)
+
+    def __getitem__(self, which: slice | Ints | Bools) -> "Stations":
+        return Stations(*(values[which] for values in vars(self).values()))
+
+    @property
+    def blurred(self) -> Bools:
+        """Which stations stand for a cell."""
+        return self.leave > self.enter
+
+    def mirrored(self) -> tuple["Stations", Ints]:
+        """Return the stations of the series read backwards, and where each of these went."""
+        back = Stations(-self.leave, -self.enter, -self.last, -self.first, self.weight)[::-1]
+        back, places = back.with_exits()
+        return back, places[::-1]
+
+    def with_exits(self) -> tuple["Stations", Ints]:
+        """Add a closed station wherever one is left before the next is entered.
+
+        Also return the places that the present stations take.
+        """
+        stranded = np.flatnonzero(self.blurred[:-1] & (self.leave[:-1] < self.enter[1:]))
+        order = np.argsort(np.concatenate((np.arange(len(self)), stranded)), kind="stable")
+        joined = Stations.concatenate([self, Stations.closed(self.leave[stranded])])
+        return joined[order], np.flatnonzero(order < len(self))
+
+    def tolls(self, penalty: float) -> Floats:
+        """Return what it costs to pass through each station."""
+        tolls = self.weight + penalty
+        tolls[0] = 0.0
+        return tolls
+
+
+def settle(arrival: Floats, edges: Floats, tolls: Floats) -> None:
+    """Lower ``arrival`` in place by paths within a block; ``edges[e, s]`` leads from s to e."""
+    while True:
+        again = (edges + (arrival + tolls)).min(axis=1)
+        if not (again < arrival).any():
+            return
+        np.minimum(arrival, again, out=arrival)

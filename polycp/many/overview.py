@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from polycp import tables
-from polycp.errors import OptionError
 from polycp.many.outcomes import Batch, name_of
 from polycp.many.survey import Entry, Survey
 from polycp.present import Summary, check_report_path, write_document
@@ -23,7 +22,8 @@ from polycp.present.document import (
     Paragraph,
     Table,
 )
-from polycp.present.wording import counted, listed, number, only_if, p_value, percent
+from polycp.present.wording import counted, listed, number, p_value, percent
+from polycp.present.writer import check_title
 from polycp.progress import Progress, progress_bar
 
 # The most rows of a table in the summary and in the report, and the most plots of fits.
@@ -47,8 +47,7 @@ def write_report(
 ) -> Path:
     """Write the report."""
     target = check_report_path(path)
-    if not isinstance(title, str | None):
-        raise OptionError(f"title must be text, not {title!r}.")
+    check_title(title)
     survey = Survey.of(batch, level, progress)
     title = title or f"Changes in {survey.first.design.response}, by {survey.by}"
     subtitle = f"{batch.formula}  ·  {counted(len(batch.outcomes), 'group')}"
@@ -60,7 +59,7 @@ def _blocks(survey: Survey) -> Iterator[Block]:
     from polycp.many import figures
 
     few = len(survey.entries) <= _FEW
-    groups = [Heading("Groups"), _group_table(survey, _IN_REPORT)]
+    groups: list[Block] = [Heading("Groups"), _group_table(survey, _IN_REPORT)]
     yield _finding(survey)
     yield from figures.timing_figures(survey)
     yield from _cautions(survey)
@@ -194,9 +193,7 @@ def _change_row(entry: Entry, k: int) -> tuple[str, ...]:
     view, interval, test = entry.view, "", ""
     if not view.exact:
         test = p_value(tables.changepoint_tests(view.analysis, [k])["p_value"].iloc[0])
-        interval = (
-            "" if view.known else view.interval(k) + only_if(len(view.runs(k)) > 1, " (gaps)")
-        )
+        interval = "" if view.known else view.interval_cell(k)
     return entry.name, view.when(k), interval, view.estimate.changes[k].kind, test
 
 

@@ -73,13 +73,21 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of equal length. ``groups`` pairs a row's number with a line to put above it."""
+    """Columns of equal length.
+
+    ``groups`` pairs the first row of each group with a line to put above it, if any. A page does
+    not break inside a short group.
+    """
 
     title: str
     columns: Sequence[Column]
     notes: Sequence[str] = ()
     groups: Sequence[tuple[int, str]] = ()
     kind: ClassVar[str] = "table"
+
+    def repeats(self, before: object) -> bool:
+        """Tell whether the title only repeats a heading that stands just before it."""
+        return isinstance(before, Heading) and before.text == self.title
 
     @property
     def parts(self) -> list[tuple[str, list[tuple[str, ...]]]]:

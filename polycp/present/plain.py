@@ -9,6 +9,8 @@ from polycp.present.wording import printable
 
 _PROSE_WIDTH = 88
 _TABLE_WIDTH = 100
+# A text that is longer than the first of these is wrapped to the second.
+_LONGEST_CELL, _CELL_WIDTH = 44, 32
 _GAP = "  "
 
 
@@ -53,25 +55,37 @@ def _table(table: Table) -> list[str]:
     first, *others = [_padded(column) for column in table.columns]
     panels = [[first]]
     for column in others:
-        wide = sum(_width(cells[0] + _GAP) for cells in (*panels[-1], column)) > _TABLE_WIDTH
-        if wide and len(panels[-1]) > 1:
+        width = sum(_width(cells[0][0] + _GAP) for cells in (*panels[-1], column))
+        if width > _TABLE_WIDTH and len(panels[-1]) > 1:
             panels.append([first])
         panels[-1].append(column)
     groups, lines = dict(table.groups), []
     for panel in panels:
         for row, cells in enumerate(zip(*panel, strict=True), start=-1):
-            if row in groups:
+            if groups.get(row):
                 lines.append(groups[row])
-            lines.append((_GAP + _GAP.join(cells)).rstrip())
+            for k in range(max(map(len, cells))):
+                parts = [cell[k] if k < len(cell) else " " * _width(cell[0]) for cell in cells]
+                lines.append((_GAP + _GAP.join(parts)).rstrip())
     return lines
 
 
-def _padded(column: Column) -> list[str]:
-    cells = [" ".join(printable(cell).splitlines()) for cell in (column.header, *column.cells)]
-    most = max(map(_width, cells))
-    fills = [" " * (most - _width(cell)) for cell in cells]
-    pairs = zip(cells, fills, strict=True)
-    return [cell + fill if column.text else fill + cell for cell, fill in pairs]
+def _padded(column: Column) -> list[list[str]]:
+    """Return the lines of the header and of each cell, all of one width."""
+    texts = [" ".join(printable(cell).splitlines()) for cell in (column.header, *column.cells)]
+    cells = [
+        textwrap.wrap(text, _CELL_WIDTH, break_long_words=False, break_on_hyphens=False) or [""]
+        if column.text and len(text) > _LONGEST_CELL
+        else [text]
+        for text in texts
+    ]
+    most = max(_width(line) for cell in cells for line in cell)
+
+    def pad(line: str) -> str:
+        fill = " " * (most - _width(line))
+        return line + fill if column.text else fill + line
+
+    return [[pad(line) for line in cell] for cell in cells]
 
 
 def _width(text: str) -> int:

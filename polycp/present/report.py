@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from polycp.errors import OptionError
 from polycp.inference.analysis import Analysis
 from polycp.inference.scan import SIMULATIONS, ChangeTest
 from polycp.present.content import changes, figures, findings, model
@@ -16,7 +15,7 @@ from polycp.present.content.regressions import fixed_tables, segment_table
 from polycp.present.document import Block, Document, Gallery, Heading, Paragraph
 from polycp.present.view import MOST_MARKED, View
 from polycp.present.wording import counted, number
-from polycp.present.writer import check_report_path, write_document
+from polycp.present.writer import check_report_path, check_title, write_document
 from polycp.progress import Progress, progress_bar
 from polycp.selection import path_table
 
@@ -35,8 +34,7 @@ def write_report(
 ) -> Path:
     """Write the report, as `Results.report` describes."""
     target, view = check_report_path(path), View(analysis, level)
-    if not isinstance(title, str | None):
-        raise OptionError(f"title must be text, not {title!r}.")
+    check_title(title)
     if comparison is not None:
         criterion_of(comparison)
     with progress_bar(progress, "Reporting") as advance:

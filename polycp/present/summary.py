@@ -17,8 +17,8 @@ from polycp.present.view import View
 from polycp.present.writer import render_fragment
 
 _FURTHER = (
-    "result.test() tests for any change at all. result.rate_bounds() gives the theory's rates, "
-    "which are not confidence intervals."
+    "result.segments[k].ols is a segment's own regression. result.test() tests for any change "
+    "at all. result.rate_bounds() gives the theory's rates, which are not confidence intervals."
 )
 
 

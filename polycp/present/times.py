@@ -11,6 +11,8 @@ from polycp.design.axis import TimeAxis
 from polycp.present.wording import only_if, to_place
 from polycp.sample import Floats
 
+DAYS_IN_YEAR = 365.2425
+
 # The units that a clock time is cut to, with their lengths in seconds.
 _CLOCK = {"D": 86400.0, "m": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _UNIT_NAMES = ("year", "quarter", "month", "week", "day", "hour", "minute", "second")
@@ -46,6 +48,15 @@ class TimeLabels:
         name = self._axis.name
         plain = name.lower().removesuffix("s")
         return self._axis.unit or (plain if plain in _UNIT_NAMES else f"unit of {name}")
+
+    @property
+    def natural_unit(self) -> tuple[str, float]:
+        """What a sentence gives a slope per, and how many of `unit` that is."""
+        values = self._axis.values
+        daily = self._axis.unit == "day" and isinstance(values, pd.DatetimeIndex)
+        if daily and values[-1].year - values[0].year > 3:
+            return "year", DAYS_IN_YEAR
+        return self.unit, 1.0
 
     def at(self, position: int) -> str:
         """Return the label of a row's time."""
@@ -100,8 +111,8 @@ def _clock_precision(values: pd.Index) -> int:
     step = float(np.median(steps)) / per_second if len(steps) else 0.0
     for place, seconds in enumerate(_CLOCK.values()):
         if 20 * seconds <= step or not (ticks % max(round(seconds * per_second), 1)).any():
-            break
-    return place
+            return place
+    return len(_CLOCK) - 1
 
 
 def _clock_unit(precision: int) -> Any:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import mode
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from polycp.design import Design
 from polycp.inference.analysis import Analysis
 from polycp.inference.estimate import Estimate
 from polycp.present.times import TimeLabels
+from polycp.present.wording import only_if
 from polycp.regression import PiecewiseFit
 from polycp.sample import Floats, Ints, Sample
 
@@ -87,6 +89,16 @@ class View:
             return list(range(self.count + 1))
         return _largest(np.diff(self.edges), min(room, _SOME))
 
+    @cached_property
+    def main_term(self) -> str:
+        """The coefficient that the shown changes most often move."""
+        powers, changes = self.sample.degree + 1, self.estimate.changes
+        orders = [
+            powers if changes[k].kind == "covariates" else changes[k].rates.order
+            for k in self.shown_changes
+        ]
+        return self.design.term_names[mode(orders) if orders else int(powers > 1)]
+
     def strongest(self, most: int) -> list[int]:
         """Return the changes whose removal would add most to the RSS, in time order."""
         return list(range(self.count)) if self.count <= most else _largest(self._gains, most)
@@ -103,6 +115,10 @@ class View:
         """Return the range of change ``k``'s plausible set."""
         runs = self.runs(k)
         return self.labels.between(runs[0][0], runs[-1][1])
+
+    def interval_cell(self, k: int) -> str:
+        """Return that range for a table, where it is marked if the set has gaps."""
+        return self.interval(k) + only_if(len(self.runs(k)) > 1, " (gaps)")
 
     def without_rounding(self, k: int, coefficients: Floats) -> Floats:
         """Return coefficients in segment ``k``'s units, with zero for mere rounding error."""

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from polycp._version import __version__
-from polycp.errors import ReportError
+from polycp.errors import OptionError, ReportError
 from polycp.files.atomic import check_target, write_atomically
 from polycp.present.document import Block, Document, Figure, Gallery
 from polycp.present.wording import printable
@@ -18,6 +18,12 @@ from polycp.progress import Advance
 # Figures' widths in inches: a page's, and half of it, which is also about a phone's.
 _FULL, _HALF = 6.7, 3.3
 _TYPST_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n", "\t": " "})
+
+
+def check_title(title: object) -> None:
+    """Refuse a title that is not text."""
+    if not isinstance(title, str | None):
+        raise OptionError(f"title must be text, not {title!r}.")
 
 
 def check_report_path(path: str | os.PathLike[str]) -> Path:
@@ -37,7 +43,7 @@ def write_document(
     document: Document, path: str | os.PathLike[str], advance: Advance = lambda share: None
 ) -> Path:
     """Write HTML or PDF, by the suffix. After a failure, a file that was there is as it was."""
-    from polycp.present.plots.canvas import as_svg
+    from polycp.present.plots.svg import as_svg
 
     target = check_report_path(path)
     # A page-wide figure would shrink on a phone until it could not be read, so it is set twice.

@@ -16,23 +16,17 @@ _MOST_LISTED = 2000
 def change_table(view: View) -> Table:
     """Return each change's time, interval, kind and test."""
     shown, changes = view.shown_changes, view.estimate.changes
-    columns = [*_naming(view, shown), Column("position", [str(changes[k].position) for k in shown])]
-    notes = ["A change point is the first row of the new segment. Positions count from 0."]
+    columns = _naming(view, shown)
+    notes = ["A change point is the first row of the new segment. Numbering starts at 0."]
     if not view.known and not view.exact:
-        gaps = [len(view.runs(k)) > 1 for k in shown]
-        cells = [
-            view.interval(k) + only_if(gap, " (gaps)") for k, gap in zip(shown, gaps, strict=True)
-        ]
+        cells = [view.interval_cell(k) for k in shown]
         columns.append(Column(f"{percent(view.level)} interval", cells, text=True))
-        notes.append(
-            "The interval spans the positions that a likelihood ratio test does not reject."
-            + only_if(
-                any(gaps),
-                ' With "gaps", some inside it are rejected: the profile plot shows which.',
-            )
-        )
+        notes[0] += " The interval spans the positions that a likelihood ratio test accepts."
+        if any(len(view.runs(k)) > 1 for k in shown):
+            notes[0] += ' With "gaps", it rejects some inside: the profile plot shows which.'
     columns.append(Column("kind", [changes[k].kind for k in shown], text=True))
     columns += _join_columns(view)
+    columns.append(Column("position", [str(changes[k].position) for k in shown]))
     if not view.exact:
         tests = tables.changepoint_tests(view.analysis, shown)
         columns.append(Column("F", [number(x, 3) for x in tests["statistic"]]))
@@ -104,8 +98,8 @@ def jump_table(view: View) -> Table:
         columns += [
             Column("jump", [pair[0] for pair in pairs]),
             Column("std. error", [pair[1] for pair in pairs]),
-            Column("size κ", [number(x, 3) for x in table["kappa"]]),
-            Column("strength ρ", [number(x, 3) for x in table["rho"]]),
+            Column("size κ", [f"{x:.3g}" for x in table["kappa"]]),
+            Column("strength ρ", [f"{x:.3g}" for x in table["rho"]]),
         ]
         notes[0] += (
             " The errors take the changes as known. κ is the jump's size with time mapped to "
@@ -113,7 +107,8 @@ def jump_table(view: View) -> Table:
         )
     if len(shown) < view.count:
         notes.append(f"Of {view.count:,} changes, these are the strongest; result.jumps() has all.")
-    return Table("Jumps", columns, notes)
+    groups = [(row, "") for row, first in enumerate(firsts) if first]
+    return Table("Jumps in the coefficients", columns, notes, groups)
 
 
 def rate_table(view: View) -> Table:

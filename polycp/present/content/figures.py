@@ -15,7 +15,7 @@ from polycp.present.wording import counted, number, only_if, percent
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SMALL = 2.4
+_SMALL = 2.2
 _MOST_PROFILES = 4
 
 
@@ -66,9 +66,9 @@ def profile_figures(view: View) -> list[Figure]:
 
 def coefficient_figure(view: View) -> Figure:
     """Return one coefficient of every segment."""
-    term = view.design.term_names[int(view.sample.degree > 0)]
-    what = f"he coefficient {term} in each of the {view.count + 1:,} segments."
-    return Figure(drawing(view, "coef"), f"T{what}", f"Plot of t{what}", _SMALL)
+    term = view.main_term
+    what = f'coefficient "{term}" in each of the {view.count + 1:,} segments.'
+    return Figure(drawing(view, "coef"), f"The {what}", f"Plot of the {what}", _SMALL)
 
 
 def path_figure(view: View, path: pd.DataFrame) -> Figure:

@@ -50,9 +50,8 @@ def finding(view: View, test: ChangeTest) -> Callout:
     """Return the headline, a sentence or two on each main change, and the strength of evidence."""
     chosen = view.strongest(_DESCRIBED)
     points = [_describe(view, k) for k in chosen] or [_describe_whole(view)]
-    if len(chosen) < view.count:
-        points.append(f"Those are the {len(chosen)} strongest of the {view.count:,} changes.")
-    return Callout("Finding", headline(view), [*points, _evidence(view, test)])
+    lead = headline(view) + only_if(len(chosen) < view.count, f" The {len(chosen)} strongest are:")
+    return Callout("Finding", lead, [*points, _evidence(view, test)])
 
 
 def cautions(view: View) -> list[Callout]:
@@ -97,6 +96,9 @@ def _movement(view: View, k: int) -> str:
         )[order]
         for j in (k, k + 1)
     )
+    unit, scale = view.labels.natural_unit
+    if order == 1:
+        jump, before, after = scale * jump, scale * before, scale * after
     if view.exact:
         size, first, second = (number(value, 10) for value in (abs(jump), before, after))
     else:
@@ -108,7 +110,7 @@ def _movement(view: View, k: int) -> str:
         bend = "upwards" if jump > 0 else "downwards"
         return f"the curvature changes: the trend bends more {bend} than before"
     if order == 1:
-        return f"the slope {verb} from {first} to {second} per {view.labels.unit}"
+        return f"the slope {verb} from {first} to {second} per {unit}"
     if sample.covariates.shape[1]:
         return f"the level {verb} by {size} where the covariates are zero"
     # Beside fixed terms, the level is that of their baseline and would not match the plot.

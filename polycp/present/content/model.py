@@ -87,7 +87,8 @@ def _data(view: View) -> str:
         text += f", weighted by {design.weights}"
     if not design.n_dropped:
         return f"{text}; none dropped."
-    missing = listed([f"{name} ({count:,})" for name, count in design.missing.items()])
+    counts = [f"{name} ({count:,})" for name, count in design.missing.items()]
+    missing = listed(counts if len(counts) > 1 else list(design.missing))
     return f"{text}; {design.n_dropped:,} more dropped for missing values in {missing}."
 
 
@@ -104,13 +105,10 @@ def _joins(view: View) -> str:
     asked, joined = view.estimate.options.continuity, int((view.fit.joins.orders >= 0).sum())
     if asked is None or not view.count:
         return ""
-    text = (
-        f"The pieces are joined in {joined_in(asked)} at every change"
-        if asked != "auto"
-        else (
-            f"Each change is joined as smoothly as the data allow: {joined:,} of {view.count:,} joined"
-        )
-    )
+    if asked == "auto":
+        text = f"Pieces are joined where the data allow: at {joined:,} of {view.count:,} changes"
+    else:
+        text = f"The pieces are joined in {joined_in(asked)} at every change"
     return text + (", with the knots estimated anew." if joined and not view.known else ".")
 
 
@@ -126,7 +124,7 @@ def _quality(view: View) -> str:
         return "Exact: the residuals are zero, to rounding error."
     row = tables.glance(view.analysis).iloc[0]
     freedom = counted(row["df_resid"], "degree of freedom", "degrees of freedom")
-    text = f"Residual standard deviation {number(row['sigma'])} on {freedom}"
+    text = f"Residual SD {number(row['sigma'])} on {freedom}"
     if np.isfinite(share := row["r_squared"]):
         # Enough digits that a good fit is not called a perfect one.
         digits = int(np.clip(1 - np.log10(max(1 - share, 1e-12)), 3, 12))

@@ -24,7 +24,7 @@ def segment_table(view: View) -> Table:
         clean = [view.without_rounding(k, row) for k, row in zip(shown, rows, strict=True)]
         table["estimate"] = [value for row in clean for value in row]
     wider = tables.tidy(view.analysis, view.level, adjust=True, which=shown) if adjust else None
-    title, notes = "Coefficients", [_basis_note(view), _inference_note(view, adjust=adjust)]
+    title, notes = "Coefficients", [_basis_note(view).strip(), _inference_note(view, adjust=adjust)]
     if len(shown) <= view.count:
         title += f" of the {len(shown)} longest of {view.count + 1:,} segments"
         notes.append(
@@ -99,13 +99,13 @@ def _segment_line(view: View, k: int) -> str:
 
 def _basis_note(view: View) -> str:
     sample, name = view.sample, view.design.axis.name
-    text = "Segment k is result.segments[k], counted from 0."
+    text = ""
     others = sample.covariates.shape[1] or sample.fixed.shape[1]
     if sample.degree > 0:
         unit = f", in {view.design.axis.unit}s" if view.design.axis.unit else ""
         text += (
-            f" Its polynomial is in powers of ({name} - start){unit}, so level and slope are "
-            "those at its first row."
+            f"Each polynomial is in powers of ({name} - start){unit}, so level and slope are "
+            "those at the segment's first row."
         )
     return text + only_if(
         others and sample.degree >= 0, " The level is with all other terms at zero."
@@ -127,7 +127,7 @@ def _inference_note(view: View, *, adjust: bool) -> str:
         allowed = ["the search"] * bool(searched) + ["the noise's autocorrelation"] * bool(phi)
         text += f" The adjusted intervals allow for {' and '.join(allowed)}."
     if (view.fit.joins.orders >= 0).any():
-        text += " These are the joined fit's; result.segments[k].ols is the plain regression."
+        text += " The coefficients are the joined fit's, not those of separate regressions."
     return text.strip()
 
 

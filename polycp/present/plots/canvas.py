@@ -1,16 +1,13 @@
-"""Colours, text and figures: what all plots share."""
+"""Colours, text and legends: what all plots share."""
 
-import io
 import textwrap
-import threading
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
 import matplotlib
 from matplotlib import font_manager
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
 from polycp.present.wording import only_if, printable
 
@@ -19,20 +16,6 @@ DATA = "#8f8f8f"
 FIT = "#0072b2"
 CHANGE = "#d55e00"
 SHADE = 0.2
-
-_INK = "#333c44"
-_REPORT_STYLE = {
-    "font.size": 8.5,
-    **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), _INK),
-    "axes.edgecolor": _INK,
-    "axes.linewidth": 0.6,
-    "xtick.major.width": 0.6,
-    "ytick.major.width": 0.6,
-    # Without a salt, the names inside an SVG differ from run to run.
-    "svg.hashsalt": "polycp",
-}
-# matplotlib's settings are global, so only one thread at a time may borrow them.
-_BORROWING = threading.Lock()
 
 
 def literal(text: str) -> dict[str, Any]:
@@ -66,42 +49,27 @@ def say(ax: Axes, message: str) -> None:
     ax.set(xticks=[], yticks=[])
 
 
-def finish(ax: Axes) -> None:
+def finish(ax: Axes) -> Legend | None:
     """Tidy a figure that polycp made itself, and put its legend below, clear of the data."""
     ax.spines[["top", "right"]].set_visible(False)
     handles, labels = ax.get_legend_handles_labels()
-    if labels:
-        figure: Any = ax.figure
-        letters = figure.get_figwidth() * 72 / (0.55 * matplotlib.rcParams["font.size"])
-        fits = sum(len(label) + 6 for label in labels) <= letters
-        legend = figure.legend(
-            handles,
-            labels,
-            loc="outside lower center",
-            ncols=len(labels) if fits else 2,
-            frameon=False,
-            columnspacing=1.2,
-            handlelength=1.5,
-            handletextpad=0.5,
-            borderpad=0,
-        )
-        for text in legend.get_texts():
-            text.update(literal(text.get_text()))
-
-
-def as_svg(draw: Callable[[Axes], object], width: float, height: float) -> str:
-    """Return a plot as SVG, the same whatever the user's settings, and without pyplot."""
-    defaults = {k: v for k, v in matplotlib.rcParamsDefault.items() if not k.startswith("backend")}
-    stream = io.StringIO()
-    with _BORROWING, matplotlib.rc_context({**defaults, **_REPORT_STYLE}):
-        figure = Figure((width, height), layout="constrained")
-        ax = figure.add_subplot()
-        draw(ax)
-        finish(ax)
-        blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-        figure.savefig(stream, format="svg", dpi=200, metadata=blank)
-    svg = stream.getvalue()
-    return svg[svg.index("<svg") :]
+    if not labels:
+        return None
+    figure: Any = ax.figure
+    letters = figure.get_figwidth() * 72 / (0.55 * matplotlib.rcParams["font.size"])
+    fits = sum(len(label) + 6 for label in labels) <= letters
+    return figure.legend(
+        handles,
+        labels,
+        loc="outside lower center" if figure.get_constrained_layout() else "lower center",
+        ncols=len(labels) if fits else 2,
+        frameon=False,
+        columnspacing=1.2,
+        handlelength=1.5,
+        handletextpad=0.5,
+        borderpad=0,
+        borderaxespad=0.3,
+    )
 
 
 def _lacking(font: str, characters: frozenset[str]) -> frozenset[str]:

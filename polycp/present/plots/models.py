@@ -30,8 +30,9 @@ def draw_path(ax: Axes, view: View, path: pd.DataFrame) -> None:
     ax.set_xscale("log")
     steps = (1.0, 2.0, 5.0) if high < 300 * low else (1.0,)
     ax.xaxis.set_major_locator(ticker.LogLocator(subs=steps, numticks=8))
-    ax.xaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    layout = "{x:,.10g}" if low > 1e-5 and high < 1e8 else "{x:.0e}"
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter(layout))
+    ax.xaxis.set_minor_locator(ticker.NullLocator())
     ax.yaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, min_n_ticks=1))
 
 

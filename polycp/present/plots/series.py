@@ -57,9 +57,9 @@ def draw_residuals(ax: Axes, view: View) -> None:
 
 
 def draw_coefficient(ax: Axes, view: View, term: str | None = None) -> None:
-    """Draw one coefficient of each segment; by default the slope, or else the first."""
+    """Draw one coefficient of each segment; by default the one that changes most often."""
     names, degree = view.design.term_names, view.sample.degree
-    term = names[int(degree > 0)] if term is None else term
+    term = view.main_term if term is None else term
     if term not in names:
         raise OptionError(f"There is no term {term!r}. {suggest(term, names, 'terms')}")
     order = names.index(term)
@@ -149,7 +149,8 @@ def _curve(fit: PiecewiseFit) -> tuple[Floats, Floats]:
     """Return points on the trend, with the fixed terms at their mean; NaN breaks it at a jump."""
     t, joins = fit.sample.t, fit.joins
     joined, knots = np.r_[False, joins.orders >= 0, False], np.r_[t[0], joins.knots, t[-1]]
-    times, values = [], []
+    times: list[Floats] = []
+    values: list[Floats] = []
     for k, (start, stop) in enumerate(pairwise(fit.sample.edges(fit.indices))):
         first = knots[k] if joined[k] else t[start]
         last = knots[k + 1] if joined[k + 1] else t[stop - 1]
@@ -159,8 +160,8 @@ def _curve(fit: PiecewiseFit) -> tuple[Floats, Floats]:
             # With too few distinct times, the polynomial is known only at them.
             grid = np.unique(t[start:stop])
         regressors = fit.pieces[k].regressors(grid, np.empty((len(grid), 0)))
-        gap = [] if joined[k + 1] else [np.nan]
-        times += [grid, [last] * len(gap)]
+        gap = np.full(0 if joined[k + 1] else 1, np.nan)
+        times += [grid, np.full(len(gap), last)]
         values += [regressors @ fit.piece_coordinates(k), gap]
     shift = fit.fixed_part.mean() if fit.sample.fixed.shape[1] else 0.0
     return np.concatenate(times), np.concatenate(values) + shift

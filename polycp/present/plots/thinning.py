@@ -32,8 +32,8 @@ def scatter(ax: Axes, timeline: Timeline, t: Floats, values: Floats, label: str 
     n, rows = len(t), np.arange(min(len(t), MOST_POINTS))
     if n > MOST_POINTS:
         pairs = extremes(t, values)
-        ranges = timeline(t[pairs[:, 0]]), *values[pairs].T
-        ax.vlines(*ranges, color=DATA, alpha=0.25, linewidth=1.0, rasterized=True, zorder=1)
+        x, (low, high) = timeline(t[pairs[:, 0]]), values[pairs].T
+        ax.vlines(x, low, high, color=DATA, alpha=0.25, linewidth=1.0, rasterized=True, zorder=1)
         # At random, because every k-th row could keep step with a season.
         rows = np.union1d(pairs, np.random.default_rng(0).integers(n, size=MOST_POINTS // 2))
     size = float(np.interp(np.log10(n), [2, 3, 4], [3.8, 2.6, 1.8]))

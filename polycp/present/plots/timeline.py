@@ -6,10 +6,10 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
 from polycp.design.axis import TimeAxis, as_days
+from polycp.present.times import DAYS_IN_YEAR
 from polycp.sample import Floats
 
 _DAYS_IN = {"days": 1.0, "hours": 1 / 24, "minutes": 1 / 1440, "seconds": 1 / 86400}
-_YEAR = 365.2425
 # matplotlib's dates run from year 1 to 9999, here in days since 1970.
 _FIRST_DAY, _LAST_DAY = -719_162 + 366, 2_932_896 - 366
 _COARSE_PERIODS = ("year", "quarter", "month", "week", "day", "business day")
@@ -39,7 +39,7 @@ class Timeline:
         elif span < _DAYS_IN["seconds"] and axis.unit == "second":
             self._unit, self.label = 0.0, f"seconds after {axis.values[0]}"
         elif first - span / 5 < _FIRST_DAY or last + span / 5 > _LAST_DAY:
-            self._origin, self._unit = -1970 * _YEAR, _YEAR
+            self._origin, self._unit = -1970 * DAYS_IN_YEAR, DAYS_IN_YEAR
         else:
             self._dated, self._origin = True, -float(dates.date2num(np.datetime64("1970-01-01")))
             self.label += f" ({self._zone})" if self._zone else ""

@@ -28,7 +28,7 @@
 }
 
 #let code(source) = block(
-  width: 100%, inset: 8pt, fill: luma(245), breakable: source.len() > 1500,
+  width: 100%, inset: 8pt, fill: luma(245), breakable: source.len() > 1500, sticky: true,
   text(font: "DejaVu Sans Mono", size: 8.5pt, source.replace("\n    ", "\n" + "\u{a0}" * 4)),
 )
 
@@ -63,10 +63,12 @@
   let rows = parts.map(part => part.at(1)).sum(default: ())
   let cells(j) = rows.map(row => row.at(j))
   let pad = 4pt
+  // Text that is set left needs more room after a number that is set right.
+  let gap(j) = if j > 0 and is-text.at(j) and not is-text.at(j - 1) { 8pt } else { 0pt }
   let typeset(part, widths, first, last) = {
     let (line, rows) = part
     table(
-      columns: widths, stroke: none, inset: (x: pad, y: 3.4pt),
+      columns: widths, stroke: none, inset: (x, y) => (left: pad + gap(x), right: pad, y: 3.4pt),
       align: (x, y) => if is-text.at(x) { left } else { right },
       ..if first {
         (table.header(
@@ -80,8 +82,8 @@
       ..if last { (table.hline(stroke: 0.8pt),) },
     )
   }
-  block(above: 1.3em, below: 0.6em, sticky: true, strong(title))
-  context {
+  let heading = if title != "" { block(above: 1.3em, below: 0.6em, sticky: true, strong(title)) }
+  let body = context {
     let room = page.width - 40mm
     let widest(texts, size, weight: "regular") = calc.max(
       0pt, ..texts.dedup().map(it => measure(text(size: size, weight: weight, it)).width),
@@ -92,7 +94,7 @@
       let least = if is-text.at(j) { calc.min(whole, 9.5 * size) } else { whole }
       let header = widest((headers.at(j),), size, weight: "bold")
       let word = calc.min(widest(headers.at(j).split(" "), size, weight: "bold"), 9.5 * size)
-      (calc.max(whole, header), calc.max(least, word)).map(width => width + 2 * pad + 0.5pt)
+      (calc.max(whole, header), calc.max(least, word)).map(width => width + 2 * pad + gap(j) + 0.5pt)
     })
     let total(widths, k) = widths.map(pair => pair.at(k)).sum()
     let (size, widths) = (9.5pt, needs(9.5pt))
@@ -116,5 +118,11 @@
       )),
     )
   }
-  for remark in remarks { block(above: 0.7em, small(remark)) }
+  let remark = if remarks != () { block(above: 0.7em, breakable: false, small(remarks.join(" "))) }
+  // A short table stays on one page with its title and notes.
+  if rows.len() <= 8 and rows.flatten().map(str.len).sum(default: 0) < 1200 {
+    block(above: 1.3em, below: 1.1em, breakable: false, heading + body + remark)
+  } else {
+    heading + body + remark + v(0.2em)
+  }
 }

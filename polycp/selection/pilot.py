@@ -1,0 +1,62 @@
+"""A first look at the noise, in windows so short that few of them hold a change."""
+
+import math
+
+import numpy as np
+
+from polycp.sample import Ints
+from polycp.search import CostCache
+from polycp.selection.solver import Solution, Solver
+
+_MOST_WINDOWS = 2000
+_ROWS_CHECKED = 200
+# A smooth curve can be cut until its error is about the penalty. An exact fit is far below it.
+_EXACT_MARGIN = 1000
+
+
+def pilot_variance(solver: Solver) -> float:
+    """Return a value that the noise's variance is unlikely to be below, whatever the changes."""
+    cache = solver.costs(solver.stretches())
+    length = min(solver.sample.n_coefficients + 2, cache.n)
+    starts = _spread(cache.n - length + 1, _MOST_WINDOWS)
+    costs = cache.cost(starts, starts + length)
+    # On two degrees of freedom the median is 2 log 2 times the variance, and the mean twice it.
+    variance = float(np.median(costs)) / (2 * math.log(2))
+    if variance <= cache.rounding_floor / cache.n:
+        # Counts and rounded values are often equal several times in a row.
+        variance = float(costs.mean()) / 2
+    if variance <= cache.rounding_floor / cache.n:
+        variance = solver.unchanged().rss / cache.n
+    independent = min(len(starts), cache.n / 2)
+    return variance * math.exp(-3 / math.sqrt(independent))
+
+
+def least_penalty(cache: CostCache) -> float:
+    """Return the smallest penalty that rounding error cannot pay."""
+    return max(_EXACT_MARGIN * cache.rounding_floor, 1e-290)
+
+
+def exact_solution(solver: Solver) -> Solution | None:
+    """Return the fewest changes that fit without error, if each segment has a row to spare."""
+    cache = solver.costs(solver.stretches())
+    length, floor = solver.sample.n_coefficients + 1, solver.cache.rounding_floor
+    if cache.n < length:
+        return None
+    # Then every row lies in a window that is fitted exactly, which spares noisy data the search.
+    rows = _spread(cache.n, _ROWS_CHECKED)
+    starts = np.clip(rows[:, None] - np.arange(length), 0, cache.n - length)
+    if (cache.cost(starts, starts + length).min(axis=1) > floor).any():
+        return None
+    found = solver.at(least_penalty(solver.cache))
+    return found if explains_all(solver, found) else None
+
+
+def explains_all(solver: Solver, found: Solution) -> bool:
+    """Tell whether a fit is exact, and not merely for having a coefficient for each row."""
+    if found.rss > solver.cache.rounding_floor:
+        return False
+    return all(piece.length > piece.rank for piece in solver.fit(found.indices).pieces)
+
+
+def _spread(n: int, most: int) -> Ints:
+    return np.linspace(0, n - 1, min(n, most)).round().astype(np.intp)

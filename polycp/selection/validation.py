@@ -1,0 +1,113 @@
+"""The paper's cross-validation: fit the odd rows, and score the even ones."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from polycp.errors import OptionError
+from polycp.regression import PiecewiseFit
+from polycp.sample import Sample
+from polycp.selection import pilot
+from polycp.selection.automatic import bic_price
+from polycp.selection.noise import time_starts
+from polycp.selection.solver import Solution, Solver, tie
+
+# Candidates are told apart down to this share of their number of changes.
+_RESOLUTION = 0.1
+# The penalty falls by this factor until this many changes beyond the best have done no better.
+_STEP, _PATIENCE = 1.5, 3
+_MOST_STEPS = 40
+
+
+def cross_validate(solver: Solver) -> tuple[Solution, int]:
+    """Return the optimum with the number of changes that predicts best, and that number.
+
+    It is the number that carries over: a penalty chosen on half the rows would give too many
+    changes on all of them. If no penalty gives that number, the nearest is taken.
+    """
+    sample = solver.sample
+    starts = time_starts(sample)
+    held = np.repeat(np.arange(len(starts)) % 2 == 1, np.diff(starts, append=sample.n))
+    spare = min(sample.min_size, sample.n_coefficients + 1)
+    train = replace(sample.take(~held), min_size=max(-(-sample.min_size // 2), spare))
+    if not held.any() or train.n < train.min_size:
+        raise OptionError(
+            f"penalty='cv' fits every other time and predicts the rest, and {sample.n} rows at "
+            f"{len(starts)} times are too few for that. Use penalty='auto' or a number."
+        )
+    best = _best_candidate(solver.for_sample(train), sample.take(held))
+    return _nearest_count(solver, best.count), best.count
+
+
+def _best_candidate(solver: Solver, held: Sample) -> Solution:
+    candidates: dict[int, tuple[float, Solution]] = {}
+
+    def score(found: Solution) -> Solution:
+        if found.count not in candidates:
+            candidates[found.count] = _loss(solver.fit(found.indices), held), found
+        return found
+
+    def best() -> Solution:
+        limit = min(loss for loss, _ in candidates.values()) * (1 + 1e-9) + floor
+        return candidates[min(k for k, (loss, _) in candidates.items() if loss <= limit)][1]
+
+    floor, least = solver.cache.rounding_floor, pilot.least_penalty(solver.cache)
+    last, penalty = score(solver.unchanged()), _bic_level(solver)
+    for _ in range(_MOST_STEPS):
+        gaps = [(last, last := score(solver.at(max(penalty, least))))]
+        while gaps:
+            fewer, more = gaps.pop()
+            if more.count - fewer.count > max(1, _RESOLUTION * fewer.count):
+                middle = score(solver.at(tie(fewer, more)))
+                if fewer.count < middle.count < more.count:
+                    gaps += [(fewer, middle), (middle, more)]
+        enough = last.count >= (1 + _RESOLUTION) * best().count + _PATIENCE
+        if enough or last.rss <= floor or last.count >= solver.cache.max_changepoints:
+            break
+        penalty /= _STEP
+    return best()
+
+
+def _loss(fit: PiecewiseFit, held: Sample) -> float:
+    """Return the weighted squared error of a fit on the held-out rows.
+
+    A row between two segments could belong to either, and counts for the one that suits it.
+    Otherwise one such row at a large jump would outweigh all the others.
+    """
+    t, target = fit.sample.t, held.y - held.fixed @ fit.fixed_coef
+    starts = [0, *np.searchsorted(held.t, t[fit.indices - 1])]
+    stops = [*np.searchsorted(held.t, t[fit.indices]), held.n]
+    squares = np.full(held.n, np.inf)
+    for k, (piece, start, stop) in enumerate(zip(fit.pieces, starts, stops, strict=True)):
+        rows = slice(start, stop)
+        mean = piece.regressors(held.t[rows], held.covariates[rows]) @ fit.piece_coordinates(k)
+        squares[rows] = np.minimum(squares[rows], (target[rows] - mean) ** 2)
+    return float(squares @ held.root_weights**2)
+
+
+def _nearest_count(solver: Solver, count: int) -> Solution:
+    """Return the penalised optimum whose number of changes is nearest; the fewer of two."""
+    least = pilot.least_penalty(solver.cache)
+    fewer = solver.unchanged()
+    if not count:
+        return solver.at(max(fewer.rss, least))
+    penalty = _bic_level(solver)
+    for _ in range(_MOST_STEPS):
+        more = solver.at(max(penalty, least))
+        if more.count >= count or penalty <= least or more.count >= solver.cache.max_changepoints:
+            break
+        fewer, penalty = more, penalty / _STEP
+    # Each round narrows the bracket, or ends the loop.
+    while fewer.count < count < more.count:
+        middle = solver.at(tie(fewer, more))
+        if not fewer.count < middle.count < more.count:
+            break
+        fewer, more = (middle, more) if middle.count < count else (fewer, middle)
+    if more.count - count < count - fewer.count:
+        return more
+    return fewer if math.isfinite(fewer.penalty) else solver.at(max(fewer.rss, least))
+
+
+def _bic_level(solver: Solver) -> float:
+    return bic_price(solver.sample.n, solver.sample.n_coefficients) * pilot.pilot_variance(solver)

@@ -19,6 +19,7 @@ from polycp.errors import (
 from polycp.files import ReadingWarning, read_table, write_csv
 from polycp.inference.scan import ChangeTest
 from polycp.inference.segments import Segment
+from polycp.many import ManyResults, fit_many
 from polycp.model import Model, fit
 from polycp.results import Results
 
@@ -26,6 +27,7 @@ __all__ = [
     "ChangeTest",
     "DataError",
     "FormulaError",
+    "ManyResults",
     "MissingDataWarning",
     "Model",
     "OptionError",
@@ -38,6 +40,7 @@ __all__ = [
     "__version__",
     "datasets",
     "fit",
+    "fit_many",
     "metrics",
     "read_table",
     "simulate",

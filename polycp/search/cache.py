@@ -9,15 +9,16 @@ from numpy.typing import ArrayLike
 
 from polycp.errors import DataError, OptionError
 from polycp.sample import Floats, Ints
-from polycp.search.cells import Cells
+from polycp.search import moments
+from polycp.search.cells import Cells, narrow
+from polycp.search.moments import Moments
 from polycp.search.rows import Rows
 from polycp.search.table import Table
 from polycp.search.tree import Tree
 
 #: The longest series whose segments may all be priced in a table.
 TABLE_ROWS = 3000
-# A sweep spends as long on one station as a table spends on this many segments.
-_STATION_COST = 150
+_REBUILT = ("rows", "tree", "cells", "_quick_cells", "table")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,7 @@ class CostCache:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out the large structures, which are rebuilt on demand."""
-        return {k: v for k, v in vars(self).items() if k not in ("rows", "tree", "cells", "table")}
+        return {k: v for k, v in vars(self).items() if k not in _REBUILT}
 
     @cached_property
     def rows(self) -> Rows:
@@ -104,12 +105,24 @@ class CostCache:
         """Bounds for cells of rows with changes in them."""
         return Cells(self.rows, self.tree)
 
+    @cached_property
+    def _quick_cells(self) -> Cells:
+        return Cells(self.rows, Moments(self.rows))
+
+    def cells_for(self, scale: float) -> Cells:
+        """Return the quickest cells whose rounding error is negligible beside ``scale``."""
+        quick = self.rows.even and self.n <= moments.MOST_ROWS
+        return (
+            self._quick_cells if quick and Moments.error(self.rows) < 1e-7 * scale else self.cells
+        )
+
     def prefers_table(self, stations: int) -> bool:
         """Tell whether the table of all costs is quicker than a search over so many stations."""
         if self.n > TABLE_ROWS:
             return False
-        segments = self.n**2 / 2 / (12 if self.rows.even else 1)
-        return "table" in vars(self) or segments < _STATION_COST * (600 + 2 * stations)
+        # In units of one segment of the table. Searches so far are taken as a sign of more.
+        search = 150_000 + (stations**2 * 5 if self.rows.even else stations * 600)
+        return "table" in vars(self) or self.n**2 / 2 < search * (1 + len(self.by_penalty))
 
     def partition(self, indices: Ints) -> Partition:
         """Return the given changes with their cost."""
@@ -157,6 +170,15 @@ class CostCache:
             raise OptionError(f"A segment needs 0 <= start <= end <= {self.n}.")
         if "table" in vars(self) and (ends - starts >= self.min_size).all():
             return np.asarray(self.table.costs[ends, starts])
+        lengths = (ends - starts).ravel()
+        if (
+            self.rows.even
+            and 0 < lengths.size < 50
+            and lengths.min() > 0
+            and lengths.sum() < 50_000
+        ):
+            runs = self.rows.running_costs(starts.ravel(), lengths, np.ones_like(lengths))
+            return np.reshape([run[-1] for run in runs], starts.shape)
         return self.tree.costs(starts.ravel(), ends.ravel()).reshape(starts.shape)
 
     def split_costs(self, start: int, end: int) -> tuple[Ints, Floats]:
@@ -165,19 +187,35 @@ class CostCache:
 
     def split_costs_many(self, starts: Ints, ends: Ints) -> list[tuple[Ints, Floats]]:
         """Return ``split_costs`` of many windows, for much less than a call for each."""
-        allowed, size = self.rows.positions, self.min_size
-        lows = np.searchsorted(allowed, starts + size)
-        highs = np.searchsorted(allowed, ends - size, side="right")
-        splits = [allowed[low:high].copy() for low, high in zip(lows, highs, strict=True)]
-        windows = list(zip(starts, splits, ends, strict=True))
+        return self._splits(starts, starts, ends, ends)
+
+    def leading_splits(self, starts: Ints, ends: Ints, held: Ints) -> list[tuple[Ints, Floats]]:
+        """Return a part of each window's ``split_costs``: one with the best split and ``held``."""
+        if "cells" not in vars(self) or (ends - starts).sum() < 20_000:
+            return self.split_costs_many(starts, ends)
+        lows, highs = narrow(self.cells, starts, ends, self.rounding_floor + 1e-300)
+        return self._splits(starts, np.minimum(lows, held) - 1, np.maximum(highs, held) + 1, ends)
+
+    def _splits(
+        self, starts: Ints, lows: Ints, highs: Ints, ends: Ints
+    ) -> list[tuple[Ints, Floats]]:
+        """Price the allowed splits of each window that lie strictly between its low and high."""
+        allowed, size, count = self.rows.positions, self.min_size, len(starts)
+        lows, highs = np.maximum(lows, starts), np.minimum(highs, ends)
+        firsts = np.searchsorted(allowed, np.maximum(starts + size, lows + 1))
+        stops = np.searchsorted(allowed, np.minimum(ends - size + 1, highs))
+        splits = [allowed[first:stop].copy() for first, stop in zip(firsts, stops, strict=True)]
         if "table" in vars(self):
-            costs = self.table.costs
+            costs, windows = self.table.costs, zip(starts, splits, ends, strict=True)
             return [(at, costs[at, start] + costs[end, at]) for start, at, end in windows]
-        count = len(starts)
+        outside = np.concatenate((starts, highs)), np.concatenate((lows, ends))
         runs = self.rows.running_costs(
-            np.concatenate((starts, ends - 1)), np.tile(ends - starts, 2), np.repeat([1, -1], count)
+            np.concatenate((lows, highs - 1)),
+            np.tile(highs - lows, 2),
+            np.repeat([1, -1], count),
+            self.tree.summarise(*outside) if np.less(*outside).any() else None,
         )
         return [
-            (at, runs[k][at - start - 1] + runs[count + k][end - at - 1])
-            for k, (start, at, end) in enumerate(windows)
+            (at, runs[k][at - low - 1] + runs[count + k][high - at - 1])
+            for k, (low, at, high) in enumerate(zip(lows, splits, highs, strict=True))
         ]

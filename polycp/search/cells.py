@@ -6,6 +6,7 @@ Which cells are open affects only the time that a search takes, never its result
 """
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -56,6 +57,11 @@ class Cells:
         )
         self.cuts = enter + cut
         self.leaf_costs = np.diagonal(self.runs, -1, 1, 2).ravel()
+
+    @cached_property
+    def with_one_change(self) -> Stations:
+        """The branches' stations if none may hold a second change."""
+        return self.weigh(np.inf)[1]
 
     def weigh(self, penalty: float) -> tuple[Stations, Stations]:
         """Return the stations of all leaves, and of all branches."""
@@ -133,9 +139,7 @@ class Focus:
         starts = np.concatenate((path.leave[:-1], path.leave[:-2]))
         ends = np.concatenate((path.enter[1:], path.enter[2:]))
         windows = _Windows(cells, starts, ends, self.penalty)
-        size = cells.rows.leaf * fan
-        window, rank = ragged(np.maximum(-(-ends // size) - starts // size, 0))
-        branch = starts[window] // size + rank
+        window, branch = windows.branches()
         rough = windows.bound(window, self.branches[branch])
         kept = windows.hopeful(window, rough, margin)
         window, branch, rough = window[kept], branch[kept], rough[kept]
@@ -155,6 +159,21 @@ class Focus:
         self.open_branches[branch[windows.hopeful(window, rough, margin)]] = True
         leaf = leaf[windows.hopeful(window[parent], fine, margin)]
         self.open_leaves[leaf] = self.open_branches[leaf // fan] = True
+        # With this much open, one search in full is quicker than several that come close to it.
+        if self.open_leaves.mean() > 0.3 and self.open_leaves.sum() > 100:
+            self.open_leaves[:] = self.open_branches[:] = True
+
+
+def narrow(cells: Cells, starts: Ints, ends: Ints, rounding: float) -> tuple[Ints, Ints]:
+    """Return, for each window of rows, the first and last position that its best cut can have."""
+    windows, branches = _Windows(cells, starts, ends, -np.inf), cells.with_one_change
+    window, branch = windows.branches()
+    bounds = windows.bound(window, branches[branch])
+    kept = windows.hopeful(window, bounds * (1 - 1e-9), rounding)
+    low, high = ends.copy(), starts.copy()
+    np.minimum.at(low, window[kept], branches.enter[branch[kept]])
+    np.maximum.at(high, window[kept], branches.leave[branch[kept]])
+    return np.maximum(low, starts), np.minimum(high, ends)
 
 
 class _Windows:
@@ -163,11 +182,18 @@ class _Windows:
     def __init__(self, cells: Cells, starts: Ints, ends: Ints, penalty: float) -> None:
         self.rows, self.prices, self.starts, self.ends = cells.rows, cells.prices, starts, ends
         self.best = self.prices.costs(starts, ends) - penalty
+        self._size = cells.rows.leaf * cells.fan
+
+    def branches(self) -> tuple[Ints, Ints]:
+        """Return every pair of a window and a branch that it meets."""
+        firsts = self.starts // self._size
+        window, rank = ragged(-(-self.ends // self._size) - firsts)
+        return window, firsts[window] + rank
 
     def bound(self, window: Ints, stations: Stations) -> Floats:
         """Return each station's bound on its window's cost, and note the cut at its entry.
 
-        Stations come in order within each window. One that sticks out gets minus infinity.
+        Stations come in order within each window. One that sticks out has no weight.
         """
         starts, ends, count = self.starts[window], self.ends[window], len(window)
         enter, leave = np.clip(stations.enter, starts, ends), np.clip(stations.leave, starts, ends)
@@ -182,7 +208,7 @@ class _Windows:
         np.minimum.at(self.best, window[here][known], (before[here] + after[there])[known])
         inside = (enter == stations.enter) & (leave == stations.leave)
         fits = (stations.last - starts >= size) & (ends - stations.first >= size)
-        return np.where(fits, np.where(inside, before + stations.weight + after, -np.inf), np.inf)
+        return np.where(fits, before + np.where(inside, stations.weight, 0.0) + after, np.inf)
 
     def hopeful(self, window: Ints, bounds: Floats, margin: float) -> Bools:
         """Tell which bounds come within ``margin`` of their window's best."""

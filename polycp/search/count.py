@@ -68,7 +68,7 @@ def _at_least(cache: CostCache, count: int, advance: Advance | None) -> Partitio
     if enough:
         return min(enough, key=lambda found: len(found.indices))
     p, whole = cache.n_coefficients, optimal_partition(cache, inf).rss
-    noise = float(np.median(cache.cells.leaf_costs)) / max(cache.rows.leaf - p, 1)
+    noise = float(np.median(cache.cells_for(whole).leaf_costs)) / max(cache.rows.leaf - p, 1)
     # Searches slow down as the penalty falls to the level of the noise, so go gently there.
     for share in (1.0, 0.7, 0.5, 0.4, 0.3, 0.2, 0.1, 0.03, 0.0):
         found = optimal_partition(cache, share * (p + 1) * noise * log(cache.n), advance=advance)

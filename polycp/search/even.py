@@ -51,6 +51,12 @@ def running_costs(runs: list[Floats], degree: int) -> list[Floats]:
     return costs
 
 
+def short_running_costs(y: Floats, degree: int) -> Floats:
+    """Return the costs of the first 1, 2, ... rows of each column of ``y``. It has at most 32."""
+    errors = _block_step(degree, 0)[: len(y), : len(y)] @ y
+    return np.tri(len(y)) @ errors**2
+
+
 def all_costs(y: Floats, degree: int, min_size: int) -> Floats:
     """Return the table ``costs[end, start]``, infinite where the rows are fewer than min_size."""
     n = len(y)

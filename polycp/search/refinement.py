@@ -48,7 +48,9 @@ def refine(cache: CostCache, indices: ArrayLike, share: float) -> Ints:
     starts = moved - np.maximum(np.floor(reach[:-1]).astype(np.intp), size)
     ends = moved + np.maximum(np.ceil(reach[1:]).astype(np.intp), size)
     previous, floor = 0, cache.rounding_floor
-    for k, (positions, rss) in enumerate(cache.split_costs_many(starts, ends)):
+    for k, (positions, rss) in enumerate(cache.leading_splits(starts, ends, moved)):
+        if positions[rss.argmin()] < previous + size:
+            positions, rss = cache.split_costs(starts[k], ends[k])
         low, here = np.searchsorted(positions, (previous + size, moved[k]))
         best = low + rss[low:].argmin()
         if rss[best] < rss[here] * (1 - 1e-13) - floor:

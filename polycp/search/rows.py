@@ -95,12 +95,15 @@ class Rows:
             factors[part] = batch
         return rss
 
-    def running_costs(self, firsts: Ints, lengths: Ints, steps: Ints) -> list[Floats]:
+    def running_costs(
+        self, firsts: Ints, lengths: Ints, steps: Ints, earlier: Factors | None = None
+    ) -> list[Floats]:
         """Return, for each run of rows, the costs of its first 1, 2, ... rows.
 
         Run ``i`` has ``lengths[i]`` rows, from ``firsts[i]`` in the direction ``steps[i]``.
+        The rows of ``earlier[i]``, if given, count towards each of its costs.
         """
-        if self.even and lengths.sum() > 100 * len(lengths):
+        if self.even and earlier is None and lengths.sum() > 100 * len(lengths):
             y, runs = self.columns[0], zip(firsts, lengths, steps, strict=True)
             return even.running_costs([y[a::step][:n] for a, n, step in runs], self.layout.degree)
         width = int(np.clip(np.sqrt(lengths.sum()) / 16, 4, 64))
@@ -112,6 +115,8 @@ class Rows:
         seeds = self.blank(starts)
         later = np.flatnonzero(rank)
         seeds[later] = totals[later - 1]
+        if earlier is not None:
+            seeds = join(seeds, np.arange(len(run)), earlier, run)
         rss = self.extend(seeds, starts, width, direction).T.ravel()
         offsets = (np.cumsum(counts) - counts) * width
         return [rss[at : at + length] for at, length in zip(offsets, lengths, strict=True)]

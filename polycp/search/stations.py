@@ -6,11 +6,14 @@ changes in it, and leaves at its end. Cutting a segment never raises its cost, s
 costs less than its path. A shortest path with only sharp stations is therefore the optimum.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from polycp.sample import Bools, Floats, Ints
+
+_BLOCK = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,10 +86,44 @@ class Stations:
         return tolls
 
 
-def settle(arrival: Floats, edges: Floats, tolls: Floats) -> None:
-    """Lower ``arrival`` in place by paths within a block; ``edges[e, s]`` leads from s to e."""
+def settle(arrival: Floats, edges: Floats, tolls: Floats) -> tuple[Ints, Ints]:
+    """Lower ``arrival`` in place by paths within a block; ``edges[e, s]`` leads from s to e.
+
+    Returns the stations that were lowered, and the station before each.
+    """
+    given = arrival.copy()
     while True:
-        again = (edges + (arrival + tolls)).min(axis=1)
+        totals = edges + (arrival + tolls)
+        again = totals.min(axis=1)
         if not (again < arrival).any():
-            return
+            lowered = np.flatnonzero(arrival < given)
+            return lowered, totals[lowered].argmin(axis=1)
         np.minimum(arrival, again, out=arrival)
+
+
+def plain_search(edges_into: Callable[[int, int], Floats], tolls: Floats) -> Ints:
+    """Return the shortest path from the first station to the last, looking at every edge.
+
+    ``edges_into(low, high)`` gives the edges into stations ``low`` to ``high`` from all before
+    ``high``.
+    """
+    count = len(tolls)
+    departure, before = np.zeros(count), np.zeros(count, dtype=np.intp)
+    for low in range(1, count, _BLOCK):
+        high = min(low + _BLOCK, count)
+        edges = edges_into(low, high)
+        totals = edges[:, :low] + departure[:low]
+        came = totals.argmin(axis=1)
+        arrival = totals[np.arange(high - low), came]
+        lowered, inner = settle(arrival, edges[:, low:], tolls[low:high])
+        came[lowered] = low + inner
+        departure[low:high], before[low:high] = arrival + tolls[low:high], came
+    return trace(before)
+
+
+def trace(before: Ints) -> Ints:
+    """Return the path to the last station, given the station before each."""
+    path = [len(before) - 1]
+    while path[-1]:
+        path.append(before[path[-1]])
+    return np.array(path[::-1], dtype=np.intp)

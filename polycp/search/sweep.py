@@ -111,11 +111,8 @@ def shortest_paths(
         block, own = course.block(number), slice(number * width, (number + 1) * width)
         best, came = arrival[own], before[own]
         _Offers(starts, block, best, came).collect(tolls[own])
-        outside = best.copy()
-        settle(best, block.edges, tolls[own])
-        departure = best + tolls[own]
-        inside = np.flatnonzero(best < outside)
-        came[inside] = own.start + (block.edges[inside] + departure).argmin(axis=1)
+        lowered, inner = settle(best, block.edges, tolls[own])
+        came[lowered], departure = own.start + inner, best + tolls[own]
         starts.move_on(block.stations, block.heads, block.tails, own.start, departure)
         starts.retire(block.stations, departure - block.passed)
         if advance:

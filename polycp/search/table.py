@@ -6,6 +6,7 @@ from polycp.sample import Floats, Ints
 from polycp.search import even
 from polycp.search.factors import join
 from polycp.search.rows import Rows, ragged
+from polycp.search.stations import plain_search
 
 _BLOCK = 64
 
@@ -23,24 +24,8 @@ class Table:
 
     def penalised(self, penalty: float) -> Ints:
         """Return the changes that minimise the cost plus a penalty for each."""
-        n, costs = self.n, self.costs
-        toll = self._barred + penalty
-        value = np.full(n + 1, np.inf)
-        value[0] = 0.0
-        for low in range(1, n, _BLOCK):
-            block = slice(low, low + _BLOCK)
-            best = (costs[block, :low] + value[:low]).min(axis=1) + toll[block]
-            inner = costs[block, block] + toll[block, None]
-            while True:
-                again = (inner + best).min(axis=1)
-                if not (again < best).any():
-                    break
-                np.minimum(best, again, out=best)
-            value[block] = best
-        changes = [n]
-        while changes[-1]:
-            changes.append(int((costs[changes[-1]] + value).argmin()))
-        return np.array(changes[-2:0:-1], dtype=np.intp)
+        tolls = self._barred + penalty
+        return plain_search(lambda low, high: self.costs[low:high, :high], tolls)[1:-1]
 
     def with_count(self, count: int) -> Ints:
         """Return the ``count`` changes of least cost."""

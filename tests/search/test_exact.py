@@ -9,6 +9,7 @@ from polycp.search import (
     CostCache,
     cache,
     cells,
+    moments,
     optimal_count,
     optimal_partition,
     penalty_path,
@@ -17,7 +18,7 @@ from polycp.search import (
 )
 
 
-@pytest.fixture(params=["table", "small blocks", "tiny blocks"])
+@pytest.fixture(params=["table", "small blocks", "tiny blocks", "moments"])
 def engine(request, monkeypatch):
     """Shrink the cells and blocks, so that short series exercise every bound."""
     if request.param != "table":
@@ -28,6 +29,7 @@ def engine(request, monkeypatch):
         monkeypatch.setattr(sweep, "WIDTH", size)
         monkeypatch.setattr(sweep, "_LEADERS", 1)
         monkeypatch.setattr(sweep, "_CROWD", 0)
+        monkeypatch.setattr(moments, "MOST_ROWS", 100 if request.param == "moments" else 0)
 
 
 class Problem:

@@ -94,12 +94,12 @@ def _draw_counts(survey: Survey, shared: _Shared, ax: Axes) -> None:
     label_axes(ax, shared.timeline.label, "changes")
 
 
-def fit_gallery(entries: list[Entry]) -> Gallery:
+def fit_gallery(entries: list[Entry], by: str) -> Gallery:
     """Return a small plot of each group's data and fit."""
     figures = []
     for entry in entries:
-        caption = f"{entry.name}: {headline(entry.view)}"
-        figures.append(Figure(partial(_draw_fit, entry), caption, f"Plot of group {caption}", 1.9))
+        caption = f"{by} {entry.name}: {headline(entry.view)}"
+        figures.append(Figure(partial(_draw_fit, entry), caption, f"Plot for {caption}", 1.9))
     return Gallery(figures)
 
 

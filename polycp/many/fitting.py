@@ -1,18 +1,18 @@
 """Fit every group, in this process or through joblib."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, Literal
 
 import pandas as pd
 
 from polycp.design.functions import MAX_DEGREE
-from polycp.errors import DataError, OptionError, PolycpError, as_caller, callers_variables, warn
+from polycp.errors import DataError, PolycpError, as_caller, callers_variables, warn
 from polycp.files import as_frame
 from polycp.many.groups import find_groups, formula_needs
 from polycp.many.outcomes import Batch, Outcome, name_of
 from polycp.many.results import ManyResults
+from polycp.many.workers import check_jobs, share_out
 from polycp.model import fit
 from polycp.options import check_options, one_of
 from polycp.progress import Progress, progress_bar
@@ -91,7 +91,7 @@ def fit_many(
         "random_state": random_state,
     }
     checked = check_options(MAX_DEGREE, **searching)
-    _check_jobs(n_jobs)
+    check_jobs(n_jobs)
     options = {
         "order_by": order_by,
         "min_size": min_size,
@@ -110,15 +110,14 @@ def fit_many(
     if needs.has_dot:
         frame = frame.drop(columns=names, errors="ignore")
     job = _Job(formula, options, needs.variables)
-    outcomes = []
     with progress_bar(progress, "Fitting groups") as advance:
-        for outcome in _run(job, map(frame.take, groups.positions), n_jobs):
-            if outcome.result is not None:
-                # A pickled result comes back without the caller's lambdas and local functions.
-                outcome.result._analysis.design.scope.borrowed.update(needs.variables)
-                outcome.result._progress = progress
-            outcomes.append(outcome)
-            advance(len(outcomes) / len(groups.sizes))
+        parts = map(frame.take, groups.positions)
+        outcomes = share_out(job, parts, n_jobs, lambda done: advance(done / len(groups.sizes)))
+    for outcome in outcomes:
+        if outcome.result is not None:
+            # A pickled result comes back without the caller's lambdas and local functions.
+            outcome.result._analysis.design.scope.borrowed.update(needs.variables)
+            outcome.result._progress = progress
     batch = Batch(formula, options, groups, outcomes)
     _tell(batch)
     return ManyResults(batch, progress)
@@ -147,22 +146,6 @@ def _portable(error: Exception) -> PolycpError:
     if isinstance(error, PolycpError):
         return type(error)(str(error))
     return PolycpError(f"{type(error).__name__}: {error}")
-
-
-def _run(job: _Job, parts: Iterator[pd.DataFrame], n_jobs: int | None) -> Iterator[Outcome]:
-    from joblib import Parallel, delayed
-
-    # Each group is sent once, so a memory map of it would save nothing.
-    parallel = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
-    return parallel(delayed(job)(rows) for rows in parts)
-
-
-def _check_jobs(n_jobs: Any) -> None:
-    whole = isinstance(n_jobs, Integral) and not isinstance(n_jobs, bool)
-    if n_jobs is not None and not (whole and n_jobs):
-        raise OptionError(
-            f"n_jobs must be a number of processes, or -1 for one on each core, not {n_jobs!r}."
-        )
 
 
 def _tell(batch: Batch) -> None:

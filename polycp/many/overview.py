@@ -75,7 +75,7 @@ def _blocks(survey: Survey) -> Iterator[Block]:
         f"{which} data are in grey and the fit in blue, on axes of their own. A dashed line marks "
         "a change, and shading its plausible positions."
     )
-    yield figures.fit_gallery(shown)
+    yield figures.fit_gallery(shown, survey.by)
 
     if survey.changed:
         yield Heading("Change points")
@@ -84,8 +84,9 @@ def _blocks(survey: Survey) -> Iterator[Block]:
         yield Heading("Failures and warnings")
         yield from problems
 
-    yield Heading("Reproducing this report")
+    yield Heading("Data and model")
     yield _facts(survey)
+    yield Heading("Reproducing this report")
     yield _call(survey, complete=True)
     yield model.versions()
     yield from [] if few else groups
@@ -104,9 +105,12 @@ def _finding(survey: Survey) -> Callout:
     else:
         lead = f"Changes in {response} were found in {len(changed):,} of {groups}: {total} in all."
         counts = Counter(min(entry.view.count, 3) for entry in entries)
-        words = ("no change", "one", "two", "three or more")
-        parts = [f"{words[k]} in {counted(counts[k], 'group')}" for k in sorted(counts)]
-        points.append(f"There is {listed(parts)}." if counts[0] else f"Changes: {listed(parts)}.")
+        words = ("no change", "one change", "two changes", "three or more")
+        parts = [
+            f"{counts[k]:,} {'has' if counts[k] == 1 else 'have'} {words[k]}"
+            for k in sorted(counts)
+        ]
+        points.append(f"Of the groups, {listed(parts)}.")
     times = Counter(x.view.when(k) for x in changed for k in range(x.view.count) if not view.known)
     if shared := [f"{time} ({n:,} groups)" for time, n in times.most_common(3) if n > 1]:
         name = view.design.axis.name

@@ -5,11 +5,11 @@ import unicodedata
 from collections.abc import Sequence
 
 from polycp.present.document import Block, Callout, Code, Column, Facts, Notes, Paragraph, Table
-from polycp.present.wording import printable
+from polycp.present.wording import only_if, printable
 
 _PROSE_WIDTH = 88
 _TABLE_WIDTH = 100
-# A text that is longer than the first of these is wrapped to the second.
+# A text that is longer than the first of these is wrapped, to no less than the second.
 _LONGEST_CELL, _CELL_WIDTH = 44, 32
 _GAP = "  "
 
@@ -27,7 +27,7 @@ def _lines(block: Block) -> list[str]:
             return ["Call:", block.text]
         case Callout():
             points = [line for point in block.points for line in _wrap(point, "- ")]
-            return [*(_wrap(block.lead) or [f"{block.title}:"]), *points]
+            return [*_wrap(only_if(block.warning, f"{block.title}: ") + block.lead), *points]
         case Facts():
             width = max(len(label) for label, _ in block.pairs) + 2
             return [x for label, text in block.pairs for x in _wrap(text, f"{label}:".ljust(width))]
@@ -52,7 +52,9 @@ def _wrap(text: str, lead: str = "") -> list[str]:
 
 def _table(table: Table) -> list[str]:
     """Lay out a table; as in R, the columns that do not fit follow below, after the first."""
-    first, *others = [_padded(column) for column in table.columns]
+    first, *others = [
+        _padded(column, _TABLE_WIDTH // len(table.columns)) for column in table.columns
+    ]
     panels = [[first]]
     for column in others:
         width = sum(_width(cells[0][0] + _GAP) for cells in (*panels[-1], column))
@@ -70,11 +72,12 @@ def _table(table: Table) -> list[str]:
     return lines
 
 
-def _padded(column: Column) -> list[list[str]]:
+def _padded(column: Column, share: int) -> list[list[str]]:
     """Return the lines of the header and of each cell, all of one width."""
     texts = [" ".join(printable(cell).splitlines()) for cell in (column.header, *column.cells)]
     cells = [
-        textwrap.wrap(text, _CELL_WIDTH, break_long_words=False, break_on_hyphens=False) or [""]
+        textwrap.wrap(text, max(_CELL_WIDTH, share), break_long_words=False, break_on_hyphens=False)
+        or [""]
         if column.text and len(text) > _LONGEST_CELL
         else [text]
         for text in texts

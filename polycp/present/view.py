@@ -105,6 +105,8 @@ class View:
 
     def runs(self, k: int) -> list[tuple[int, int]]:
         """Return the first and last row of each stretch of change ``k``'s plausible set."""
+        if k in self.shown_changes:
+            self.estimate.price_splits(self.shown_changes)
         return self.estimate.changes[k].profile.runs(self.level)
 
     def when(self, k: int) -> str:

@@ -32,7 +32,7 @@ def change_table(view: View) -> Table:
         columns.append(Column("F", [number(x, 3) for x in tests["statistic"]]))
         columns.append(Column("adjusted p", [p_value(p) for p in tests["p_value"]]))
         notes.append(
-            "Adjusted p-values test for no change between a change's neighbours. They hold for "
+            "Adjusted p-values test for no change in a window about the change. They hold for "
             "all changes at once, however the changes were chosen."
         )
     title = "Change points"

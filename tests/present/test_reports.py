@@ -1,0 +1,178 @@
+import html
+import os
+import re
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from pypdf import PdfReader
+
+import polycp
+
+SECTIONS = [
+    "Change points",
+    "Regression in each segment",
+    "Jumps and rate bounds",
+    "How the model was chosen",
+    "Residual diagnostics",
+    "Reproducing this report",
+]
+LEFT, RIGHT = 56.6, 538.7  # The margins of an A4 page, in points.
+
+
+def text_of(path):
+    """Return what a report says, with single spaces."""
+    if path.suffix == ".pdf":
+        text = "\n".join(page.extract_text() for page in PdfReader(path).pages)
+    else:
+        main = path.read_text(encoding="utf-8").partition("</nav>")[2]
+        text = html.unescape(re.sub("<[^>]*>", " ", main))
+    return " ".join(text.split())
+
+
+def check_pages(path):
+    """No text starts outside the margins, and no page ends in a heading."""
+    for page in PdfReader(path).pages:
+        pieces = []
+
+        def note(text, outer, inner, font, size, pieces=pieces):
+            if text.strip():
+                pieces.append((outer[0] * inner[4] + outer[4], size, text))
+
+        page.extract_text(visitor_text=note)
+        assert all(LEFT <= x < RIGHT for x, _, _ in pieces)
+        lines = page.extract_text().splitlines()
+        assert lines[-1].startswith("Made with polycp")
+        assert lines[-2].strip() not in SECTIONS
+        assert not lines[-2].startswith(("Segment ", "Coefficients", "Rate bounds", "Jumps in"))
+
+
+@pytest.mark.parametrize("suffix", ["html", "pdf"])
+def test_the_finding_comes_first_and_the_sections_in_order(nile, tmp_path, blank_figures, suffix):
+    text = text_of(nile.report(tmp_path / f"nile.{suffix}"))
+    interval = nile.changepoint_intervals().iloc[0]
+    parts = [
+        "The mean of volume changes once, at 1899.",
+        f"(95% interval {interval.lower} to {interval.upper})",
+        "the level falls by 248, from 1098 to 850.",
+        *SECTIONS[:2],
+        "1097.8 25.5",
+        SECTIONS[2],
+        "rates, not confidence intervals",
+        *SECTIONS[3:],
+        'polycp.fit("volume ~ poly(year, 0)", data)',
+        f"numpy {np.__version__}",
+    ]
+    places = [text.index(part) for part in parts]
+    assert places == sorted(places)
+
+
+def test_every_kind_of_fit_has_a_clean_report(any_result, tmp_path, blank_figures):
+    path = any_result.report(tmp_path / "report.pdf")
+    text = text_of(path)
+    assert any_result.formula in text
+    assert not re.search(r"\b(nan|inf|None|np\.\w+)\b", text)
+    check_pages(path)
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+def test_names_and_titles_appear_as_typed_in_a_pdf(hostile, names, tmp_path):
+    title = '#panic("x") <b>_a_</b> // @ref'
+    path = hostile.report(tmp_path / "report.pdf", title=title)
+    # Whether 温度 has a font depends on the machine.
+    text = text_of(path).replace(" ", "")
+    for typed in (title, *names[0].split("温度"), *names[1:]):
+        assert typed.replace(" ", "") in text
+    assert PdfReader(path).metadata.title == title
+    check_pages(path)
+
+
+def test_a_slope_over_years_of_dates_is_told_per_year(tmp_path, blank_figures):
+    days = np.arange(0, 4000, 20)
+    y = np.maximum(days - 2000, 0) * 3 / 365.2425
+    data = {"date": pd.Timestamp("2000-01-01") + pd.to_timedelta(days, unit="D"), "y": y}
+    text = text_of(polycp.fit("y ~ date", data).report(tmp_path / "report.html"))
+    assert "the slope rises from 0 to 3 per year" in text
+
+
+def test_forced_changes_in_noise_are_called_chance(series, tmp_path, blank_figures):
+    text = text_of(polycp.fit("noise ~ t", series, n_changepoints=2).report(tmp_path / "a.html"))
+    assert text.count("this change could be chance") == 2
+    assert "noise alone could explain the data" in text
+
+
+def test_a_thousand_segments_take_a_few_pages_and_all_are_listed(tmp_path, blank_figures):
+    t = np.arange(6000)
+    y = np.random.default_rng(0).normal(size=len(t)) + 20 * (t // 6 % 2)
+    result = polycp.fit("y ~ poly(t, 0)", {"t": t, "y": y}, penalty=100)
+    path = result.report(tmp_path / "report.pdf")
+    assert len(PdfReader(path).pages) <= 7
+    listed = text_of(path).partition("List of change points")[2]
+    assert re.findall(r"(\d+);", listed) == [str(x) for x in range(6, 5994, 6)]
+    assert len(str(result.summary()).splitlines()) < 80
+
+
+def test_a_report_is_the_same_whatever_the_users_plot_settings(series, tmp_path):
+    import matplotlib
+
+    result = polycp.fit("mean ~ t", series)
+    first = result.report(tmp_path / "a.html").read_bytes()
+    with matplotlib.rc_context({"font.size": 30, "text.usetex": True, "axes.facecolor": "black"}):
+        assert result.report(tmp_path / "b.html").read_bytes() == first
+        assert matplotlib.rcParams["font.size"] == 30
+
+
+@pytest.mark.parametrize("suffix", ["html", "pdf"])
+@pytest.mark.parametrize(
+    ("step", "failure", "raised"),
+    [
+        ("polycp.present.plots.svg.as_svg", KeyboardInterrupt, KeyboardInterrupt),
+        ("os.fsync", OSError(28, "No space left on device"), polycp.ReportError),
+        ("os.replace", PermissionError(13, "Permission denied"), polycp.ReportError),
+    ],
+)
+def test_a_failure_leaves_the_old_file(
+    nile, tmp_path, blank_figures, monkeypatch, suffix, step, failure, raised
+):
+    def fail(*arguments):
+        raise failure
+
+    path = tmp_path / f"report.{suffix}"
+    path.write_text("old")
+    monkeypatch.setattr(step, fail)
+    with pytest.raises(raised):
+        nile.report(path)
+    assert path.read_text() == "old"
+    assert os.listdir(tmp_path) == [path.name]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("a.docx", r"\.html or \.pdf"), ("absent/a.html", "no folder")]
+)
+def test_a_bad_path_is_refused(nile, tmp_path, name, message):
+    with pytest.raises(polycp.ReportError, match=message):
+        nile.report(tmp_path / name)
+
+
+def test_without_typst_only_the_pdf_is_refused(nile, tmp_path, blank_figures, monkeypatch):
+    monkeypatch.setitem(sys.modules, "typst", None)
+    with pytest.raises(polycp.ReportError, match="pip install typst"):
+        nile.report(tmp_path / "a.pdf")
+    assert nile.report(tmp_path / "a.html").exists()
+
+
+@pytest.mark.parametrize("suffix", ["html", "pdf"])
+def test_an_overview_has_every_group_and_failure(series, tmp_path, blank_figures, suffix):
+    step = series.assign(y=series["noise"] + 9 * (series["t"] >= 60))
+    parts = {"<i>a</i>": step, "#b": step.assign(y=step["noise"]), "short": step.head(1)}
+    data = pd.concat(parts, names=["site", None]).reset_index("site")
+    with pytest.warns(polycp.PolycpWarning, match="1 of 3"):
+        results = polycp.fit_many("y ~ t", data, by="site")
+    for text in (text_of(results.report(tmp_path / f"a.{suffix}")), str(results.summary())):
+        text = " ".join(text.split())
+        assert "Changes in y were found in 1 of 2 groups" in text
+        assert "<i>a</i> 200 1 60" in text
+        assert "#b 200 0" in text
+        assert "short Too few rows" in text
+        assert 'polycp.fit_many("y ~ t", data, by="site")' in text

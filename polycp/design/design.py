@@ -12,9 +12,10 @@ from polycp.design.columns import Columns, as_floats, is_time, require_finite, t
 from polycp.design.matrix import Coding, Matrix, Variables
 from polycp.design.scope import Scope
 from polycp.design.syntax import INTERCEPT, Term
-from polycp.design.trend import Trend, columns_in
+from polycp.design.trend import Trend, columns_in, has_centred_poly
 from polycp.errors import DataError
 from polycp.files import as_frame
+from polycp.polynomials import orthonormal_polynomials
 from polycp.sample import Bools, Floats, Ints, Sample
 
 _POWER_NAMES = ("level", "slope", "quadratic", "cubic", "quartic", "quintic")
@@ -125,7 +126,14 @@ class Design:
         coding = Coding(terms, self.scope, variables)
         matrix = coding.matrix(terms, variables)
         in_trend = [term in (INTERCEPT, *self.terms.trend.terms) for term in terms]
-        is_trend = np.repeat(in_trend, [coding.width([term]) for term in terms])
+        widths = [coding.width([term]) for term in terms]
+        is_trend = np.repeat(in_trend, widths)
+        for term, stop, width in zip(terms, np.cumsum(widths), widths, strict=True):
+            if term in self.terms.trend.terms and has_centred_poly([term], self.scope):
+                # The axis keeps digits that the times lose as floats, such as nanoseconds.
+                basis = orthonormal_polynomials(self.sample.t[rows if afresh else ...], width)[1]
+                matrix.values[:, stop - width : stop] = 0.0
+                matrix.values[:, stop - width : stop - width + len(basis) - 1] = basis[1:].T
         return (matrix if afresh else Matrix(matrix.values[rows], matrix.names)), is_trend
 
     def formula_time(self, rows: slice) -> Floats:

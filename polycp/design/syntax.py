@@ -109,6 +109,8 @@ class FormulaReader:
                 word = self.scope.symbol(self.columns.require(name, "The formula"))
             elif word == ".":
                 word = f"({' + '.join(map(self.scope.symbol, rest)) or '1'})"
+            elif word in ("T", "F") and before[1] == "=":
+                pass  # R's TRUE or FALSE, even if a column is called t or f.
             elif token.kind == "name" and after != "=" and not _is_attribute(tokens, i):
                 resolve = self.scope.function if after == "(" else self.scope.value
                 word = resolve(word, self.columns, self.caller)

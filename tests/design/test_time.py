@@ -74,7 +74,8 @@ def test_slopes_are_in_the_stated_unit(frame):
 
 def test_the_index_orders_a_constant(frame):
     data = frame.set_axis(DAYS).iloc[::-1]
-    assert polycp.fit("y ~ 1", data, n_changepoints=1).changepoints[0] > DAYS[50]
+    position = polycp.fit("y ~ poly(t, 0)", frame, n_changepoints=1).indices[0]
+    assert polycp.fit("y ~ 1", data, n_changepoints=1).changepoints[0] == DAYS[position]
     assert polycp.fit("y ~ 1", data, changepoints=[DAYS[50]]).segments[0].data["t"].max() == 50
 
 

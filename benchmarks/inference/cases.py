@@ -17,7 +17,7 @@ NAMES = ("jump", "kink", "curvature", "third derivative")
 
 @dataclass(frozen=True)
 class Case:
-    """``count`` evenly spread changes, which in turn add and take away ``size * (t - knot)**order``.
+    """``count`` evenly spread changes, which by turns add and remove ``size * (t - knot)**order``.
 
     As in the paper, a knot lies on the last row of the old segment. Uneven times are drawn anew
     for each run, with a density that falls to a third across the range. ``noisier`` multiplies
@@ -74,9 +74,13 @@ class Case:
 
     def fit_both(self, rng: np.random.Generator, **options: Any) -> dict[str, polycp.Results]:
         """Fit one new series with the true number of changes given, and by default."""
-        model = self.draw(rng)
-        default = model.fit(progress=False, **options)
-        given = model.fit(n_changepoints=self.count, progress=False, **options)
+        return self.both(self.draw(rng), **options)
+
+    def both(self, model: polycp.Model, **options: Any) -> dict[str, polycp.Results]:
+        """Return those two fits. If the default has the true count, they are the same fit."""
+        given = default = model.fit(progress=False, **options)
+        if default.n_changepoints != self.count:
+            given = model.fit(n_changepoints=self.count, progress=False, **options)
         return {"given": given, "default": default}
 
     def nearest(self, result: polycp.Results) -> Ints:

@@ -10,7 +10,7 @@ from benchmarks.common import show
 from benchmarks.inference.cases import CURVE, JUMP, KINK, Case, Plan
 
 _KINDS = ["level", "slope", "curvature"]
-_SIZES = (200, 632, 2000, 6324, 20000)
+_SIZES = (200, 1000, 4000, 20000)
 
 
 def cover_slopes(rng: np.random.Generator, case: Case, continuity: int | None) -> dict[str, float]:
@@ -36,7 +36,12 @@ def slopes(plan: Plan) -> None:
         mean = plan.run(cover_slopes, case, continuity=how).mean()
         rows.append(
             {
-                **{"change": case.label, "n": case.n, "phi": f"{case.phi:g}", "continuity": how},
+                **{
+                    "change": case.label,
+                    "n": case.n,
+                    "phi": f"{case.phi:g}",
+                    "continuity": str(how),
+                },
                 **mean[["given before", "given after", "default before", "default after"]],
                 "textbook": mean[["given_textbook before", "given_textbook after"]].mean(),
                 "width ratio": mean["given width"] / mean["given_textbook width"],
@@ -60,7 +65,7 @@ def automatic_joins(plan: Plan) -> None:
     cells = [(KINK, "auto", "3.2"), (KINK, 0, ""), (KINK, None, "")]
     cells += [(JUMP, "auto", "1.0"), (JUMP, None, ""), (CURVE, "auto", ""), (CURVE, None, "")]
     rows = [
-        {"change": c.label, "continuity": how, **plan.run(errors, c, continuity=how).mean()}
+        {"change": c.label, "continuity": str(how), **plan.run(errors, c, continuity=how).mean()}
         | {"target": target}
         for c, how, target in cells
     ]
@@ -71,8 +76,7 @@ def errors_by_fit(rng: np.random.Generator, case: Case) -> dict[str, float]:
     """Return the error with the count given and by default, unjoined and, for a kink, joined."""
     model, row = case.draw(rng), {}
     for how in (None, 0) if case.order else (None,):
-        for name, count in (("default", None), ("given", 1)):
-            result = model.fit(n_changepoints=count, continuity=how, progress=False)
+        for name, result in case.both(model, continuity=how).items():
             row[f"{name} {how}"] = _error(case, result)
     return row
 
@@ -83,7 +87,7 @@ def rates(plan: Plan) -> None:
     for case, fits in ((KINK, [(None, "2/3"), (0, "1/2")]), (JUMP, [(None, "0")])):
         means = [plan.run(errors_by_fit, replace(case, n=n)).mean() for n in _SIZES]
         for how, theory in fits:
-            row = {"change": case.label, "continuity": how}
+            row = {"change": case.label, "continuity": str(how)}
             row |= {f"n = {n}": x[f"given {how}"] for n, x in zip(_SIZES, means, strict=True)}
             for name in ("given", "default"):
                 logs = np.log([mean[f"{name} {how}"] for mean in means])

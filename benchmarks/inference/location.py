@@ -33,7 +33,7 @@ def locate(rng: np.random.Generator, case: Case, **options: Any) -> dict[str, fl
 
 def coverage(plan: Plan) -> None:
     """Independent noise."""
-    grids = [(200, False), (200, True), (600, False), (2000, False), (2000, True)]
+    grids = [(200, False), (200, True), (700, True), (2000, False)]
     cases = [replace(case, n=n, uneven=uneven) for case, (n, uneven) in product(SIGNALS, grids)]
     rows = [{**_cell(case), "uneven t": case.uneven, **_figures(plan, case)} for case in cases]
     show("Location intervals, independent noise (target: 0.93)", rows)
@@ -57,7 +57,12 @@ def joined(plan: Plan) -> None:
         (JUMP, 0),
     ]
     rows = [
-        {**_cell(c), "phi": f"{c.phi:g}", "continuity": how, **_figures(plan, c, continuity=how)}
+        {
+            **_cell(c),
+            "phi": f"{c.phi:g}",
+            "continuity": str(how),
+            **_figures(plan, c, continuity=how),
+        }
         for c, how in cells
     ]
     show("Location intervals of joined fits", rows)
@@ -69,7 +74,7 @@ def widths(plan: Plan) -> None:
     for case, how, target in ((JUMP, None, 5), (KINK, None, 30), (KINK, 0, 13)):
         runs = plan.run(locate, case, continuity=how)
         medians = {name: runs[f"{name} width"].median() for name in ("given", "default")}
-        rows.append({"change": case.label, "continuity": how, **medians, "target": target})
+        rows.append({"change": case.label, "continuity": str(how), **medians, "target": target})
     show("Median width in rows, n = 200", rows, digits=1)
 
 

@@ -12,14 +12,14 @@ NOISE = Case(0, 0, count=0)
 _NEAR = 10
 
 
-def test_any(rng: np.random.Generator, case: Case) -> dict[str, float]:
+def any_test(rng: np.random.Generator, case: Case) -> dict[str, float]:
     """Tell whether `test` rejects, after a default fit and after one with a change forced."""
     model = case.draw(rng)
     fits = {"default": model.fit(), "one change forced": model.fit(n_changepoints=1)}
     return {name: result.test().pvalue <= 0.05 for name, result in fits.items()}
 
 
-def test_each(rng: np.random.Generator, case: Case, count: int | None) -> dict[str, float]:
+def each_test(rng: np.random.Generator, case: Case, count: int | None) -> dict[str, float]:
     """Tell whether a change is significant near a true one, or in a window that has none."""
     result = case.draw(rng).fit(n_changepoints=count)
     table = result.changepoint_tests()
@@ -45,7 +45,7 @@ def any_change(plan: Plan) -> None:
         (JUMP, ""),
     ]
     rows = [
-        {**_cell(case), **plan.run(test_any, case).mean(), "target": target}
+        {**_cell(case), **plan.run(any_test, case).mean(), "target": target}
         for case, target in cells
     ]
     show("test(): share of runs with p <= 0.05", rows)
@@ -60,7 +60,7 @@ def each_change(plan: Plan) -> None:
         *((JUMP, count) for count in (None, 1, 3)),
     ]
     rows = [
-        {**_cell(c), "n_changepoints": count, **plan.run(test_each, c, count=count).mean()}
+        {**_cell(c), "n_changepoints": str(count), **plan.run(each_test, c, count=count).mean()}
         for c, count in cells
     ]
     show("changepoint_tests() (targets: false alarm at most 0.06, found at least 0.90)", rows)

@@ -85,21 +85,24 @@ class Change:
 
     @cached_property
     def apart(self) -> Profile:
-        """The profile of the two pieces when they are not joined."""
+        """The profile of the unjoined pieces, with a cut-off for the smoothest change there is."""
         context, position, sample = self.context, self.position, self.context.fit.sample
         variance, df = self._variance()
         if context.known:
             return Profile(np.array([position]), np.zeros(1), position, variance, df, np.nan)
         positions, rss = context.splits(self.k)
-        gain = (self._rss_whole - rss.min()) / variance
-        tries = effective_tries(sample.degree, sample.n_coefficients, gain)
+        tries = self._tries(max(sample.degree, 0), rss, variance)
         return Profile(positions, rss, position, variance, df, tries)
 
     @cached_property
     def profile(self) -> Profile:
         """The profile of the fitted model; of the unjoined one if the data reject the join."""
         apart, order, context = self.apart, self.continuity, self.context
-        if order < 0 or context.known or self.join_rejected:
+        if context.known:
+            return apart
+        if self._allowed < 0:
+            return replace(apart, tries=self._tries(0, apart.rss, apart.variance))
+        if order < 0 or self.join_rejected:
             return apart
         lefts, rights = context.loose_ends
         window = KnotWindow(context.series, lefts[self.k], rights[self.k])
@@ -159,7 +162,7 @@ class Change:
         weight = 1.0 if sample.weights is None else sample.weights[self.start : self.stop].mean()
         sigma = float(np.sqrt(variance / weight))
         orders = np.arange(sample.degree + 1)
-        counts = (orders == lowest) | ((orders > lowest) & self._stands_out[orders])
+        counts = (orders == lowest) | ((orders > lowest) & self.stands_out[orders])
         rho = np.where(counts, np.nan_to_num(self.rho), 0.0)
         threshold = theory.signal_threshold(sample.n, n_changepoints=count, sigma=sigma)
         found = theory.rate_order(rho, threshold, sample.n, sigma=sigma)
@@ -176,10 +179,14 @@ class Change:
     def kind(self) -> str:
         """What changes, in words: the name of the order in `rates`."""
         powers = self.context.fit.sample.degree + 1
-        if not powers or (self._stands_out[powers:].any() and not self._stands_out[:powers].any()):
+        if not powers or (self.stands_out[powers:].any() and not self.stands_out[:powers].any()):
             return "covariates"
         order = self.rates.order
         return _KINDS[order] if order < len(_KINDS) else f"derivative {order}"
+
+    def _tries(self, order: int, rss: Floats, variance: float) -> float:
+        gain = (self._rss_whole - rss.min()) / variance
+        return effective_tries(order, self.context.fit.sample.n_coefficients, gain)
 
     def _variance(self) -> tuple[float, float]:
         """Return the long-run variance and its degrees of freedom: a noisier side's, if any."""
@@ -205,14 +212,15 @@ class Change:
         # the jump is the same at any value of it, and is seen best at its mean.
         columns, reference = fit.sample.covariates[self.start : self.stop], None
         if columns.shape[1]:
-            reference = columns.mean(axis=0) * ~self._stands_out[powers:]
+            reference = columns.mean(axis=0) * ~self.stands_out[powers:]
         ends = free_end(series, self.start), free_end(series, self.stop)
         is_given = context.known and context.options.continuity is not None
         time = float(fit.joins.knots[self.k]) if is_given else None
         return smoothness(KnotWindow(series, *ends, reference), self.apart, time)
 
     @cached_property
-    def _stands_out(self) -> Bools:
+    def stands_out(self) -> Bools:
+        """For each of `jumps`, whether it is beyond what noise gives anywhere in the series."""
         fit = self.context.fit
         errors = standard_errors(self._jump_map, unit_covariance(fit, self.k, 2))
         noise = np.sqrt(self.context.variance * 2 * np.log(fit.sample.n))

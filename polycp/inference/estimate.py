@@ -63,6 +63,8 @@ class Estimate:
     @cached_property
     def fit(self) -> PiecewiseFit:
         """The final least squares fit."""
+        if (self.joins.orders < 0).all():
+            return replace(self.selection.fit, joins=self.joins)
         return fit_pieces(self.sample, self.indices, self.joins)
 
     @cached_property

@@ -81,16 +81,16 @@ class Profile:
         return runs[0][0], runs[-1][1]
 
 
-def effective_tries(degree: int, n_coefficients: int, gain: float) -> float:
+def effective_tries(order: int, n_coefficients: int, gain: float) -> float:
     """Return how many independent chances the noise has to beat a change's true position.
 
     ``gain`` is what the change takes off the RSS, in variances. On each side of a strong change
     the log likelihood is a Brownian motion with drift, on a clock that depends on the kind of
     change, and its maximum is exponential whatever the clock: two tries. Refitting the pieces
-    adds more, in step with the share of the window that is plausible. For the smoothest change
-    that the model has, which is the worst case, that share is ``gain ** (-1 / (2 degree + 1))``.
+    adds more, in step with the share of the window that is plausible. If the lowest derivative
+    that jumps has this ``order``, that share is about ``gain ** (-1 / (2 order + 1))``.
     """
-    share = max(gain, 1.0) ** (-1 / (2 * max(degree, 1) + 1))
+    share = max(gain, 1.0) ** (-1 / (2 * order + 1))
     return 2.0 * math.exp(_REFIT * math.sqrt(max(n_coefficients - 1, 0)) * share)
 
 

@@ -52,15 +52,20 @@ class Stretches:
     def running(self, end: int, positions: Ints, origin: float) -> Floats:
         """Return the factor of the rows between ``end`` and each position, nearest first."""
         near, far = int(positions[0]), int(positions[-1])
-        if abs(far - near) <= _CHUNK:
-            rows = self._rows(min(near, far), max(near, far), origin)
-            steps = np.split(rows if far > near else rows[::-1], np.abs(positions[1:-1] - near))
-        else:
-            steps = [self._stack(min(a, b), max(a, b), origin) for a, b in pairwise(positions)]
         result = np.empty((len(positions), self.width, self.width))
-        result[0] = self.factor(min(end, near), max(end, near), origin)
-        for i in range(1, len(positions)):
-            result[i] = square_factor(np.concatenate((result[i - 1], steps[i - 1])))
+        result[0] = factor = self.factor(min(end, near), max(end, near), origin)
+        if near == far:
+            return result
+        # LAPACK's own update of a triangle by further rows costs a tenth of a call of numpy's QR.
+        from scipy.linalg.lapack import dtpqrt
+
+        if abs(far - near) <= _CHUNK:
+            rows = self._rows(min(near, far), max(near, far), origin)[:: 1 if far > near else -1]
+            steps = (rows[a:b] for a, b in pairwise(np.abs(positions - near).tolist()))
+        else:
+            steps = (self._stack(min(a, b), max(a, b), origin) for a, b in pairwise(positions))
+        for i, step in enumerate(steps, 1):
+            result[i] = factor = dtpqrt(0, 1, factor, step)[0]
         return result
 
     def _columns(self, rows: slice, origin: Floats | float) -> Floats:

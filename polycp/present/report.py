@@ -57,7 +57,7 @@ def _blocks(view: View, test: ChangeTest, comparison: pd.DataFrame | None) -> It
     yield Heading("Regression in each segment" if view.count else "Regression")
     yield segment_table(view)
     if len(view.shown_segments) <= view.count:
-        yield figures.coefficient_figure(view)
+        yield figures.segment_figures(view)
     yield from fixed_tables(view)
 
     if view.count and view.sample.degree >= 0:

@@ -75,7 +75,7 @@ def test_a_long_series_is_thinned_but_keeps_its_extremes(ax):
 def test_the_autocorrelations_are_statsmodels(nile, ax):
     from statsmodels.tsa.stattools import acf
 
-    bars = [bar[1, 1] for bar in nile.plot("acf", ax=ax).collections[0].get_segments()]
+    bars = nile.plot("acf", ax=ax).lines[1].get_ydata()[1::3]
     np.testing.assert_allclose(bars, acf(nile.resid, nlags=len(bars))[1:], atol=1e-12)
 
 

@@ -96,6 +96,14 @@ def test_a_slope_over_years_of_dates_is_told_per_year(tmp_path, blank_figures):
     assert "the slope rises from 0 to 3 per year" in text
 
 
+def test_the_finding_names_all_that_clearly_moves(series, tmp_path, blank_figures):
+    t, x = series["t"], series["x"]
+    data = series.assign(y=(t >= 100) * (5 - 0.5 * (t - 100) + 2 * x))
+    text = text_of(polycp.fit("y ~ poly(t, 1) + x", data).report(tmp_path / "report.html"))
+    assert "the level rises by 5 where the covariates are zero, and the slope falls" in text
+    assert "from 0 to -0.5 per unit of t, and the effect of x changes." in text
+
+
 def test_forced_changes_in_noise_are_called_chance(series, tmp_path, blank_figures):
     text = text_of(polycp.fit("noise ~ t", series, n_changepoints=2).report(tmp_path / "a.html"))
     assert text.count("this change could be chance") == 2

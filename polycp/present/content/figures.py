@@ -1,6 +1,7 @@
 """A report's figures, with their captions and their words for those who cannot see them."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -64,11 +65,17 @@ def profile_figures(view: View) -> list[Figure]:
     return figures
 
 
-def coefficient_figure(view: View) -> Figure:
-    """Return one coefficient of every segment."""
-    term = view.main_term
-    what = f'coefficient "{term}" in each of the {view.count + 1:,} segments.'
-    return Figure(drawing(view, "coef"), f"The {what}", f"Plot of the {what}", _SMALL)
+def segment_figures(view: View) -> Gallery:
+    """Return, for more segments than a table can hold, a coefficient of each and a close-up."""
+    from polycp.present.plots.series import draw_close_up
+
+    what = f'coefficient "{view.main_term}" in each of the {view.count + 1:,} segments.'
+    each = Figure(drawing(view, "coef"), f"The {what}", f"Plot of the {what}", _SMALL)
+    k = view.strongest(1)[0]
+    first, stop = max(k - 2, 0), min(k + 4, view.count + 1)
+    what = f"segments {first} to {stop - 1}, about the strongest change, at {view.when(k)}."
+    draw = partial(draw_close_up, view=view, first=first, stop=stop)
+    return Gallery([each, Figure(draw, f"A close-up of {what}", f"Plot of {what}", _SMALL)])
 
 
 def path_figure(view: View, path: pd.DataFrame) -> Figure:
@@ -97,6 +104,8 @@ def diagnostic_figures(view: View) -> list[Figure | Gallery]:
     low, high = float(resid.min()), float(resid.max())
     first = float(np.dot(resid[1:], resid[:-1])) / view.fit.rss
     expected = "follow the dashed curve" if view.estimate.noise.phi else "mostly stay in the band"
+    # The fit's bias, about -rank / n, is then as large as the bars' standard error.
+    crowded = view.fit.rank**2 > view.sample.n
     in_time = Figure(
         drawing(view, "residuals"),
         "Residuals in time. They should scatter evenly about zero, with no pattern left.",
@@ -112,7 +121,8 @@ def diagnostic_figures(view: View) -> list[Figure | Gallery]:
     )
     memory = Figure(
         drawing(view, "acf"),
-        f"Autocorrelations. If the noise model is right, the bars {expected}.",
+        f"Autocorrelations. If the noise model is right, the bars {expected}."
+        + only_if(crowded, " Fitting this many coefficients pulls the first ones below zero."),
         f"Bar plot of the residuals' autocorrelations, with a {percent(view.level)} band. "
         f"At lag 1 it is {first:.2f}.",
         _SMALL,

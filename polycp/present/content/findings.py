@@ -80,13 +80,27 @@ def _describe(view: View, k: int) -> str:
 
 
 def _movement(view: View, k: int) -> str:
-    """Say what moves at a change, from what to what; both sides are taken at the knot."""
+    """Say what moves at a change: what gives it its kind, and then what else clearly does."""
+    change, powers = view.estimate.changes[k], view.sample.degree + 1
+    names, clear = view.design.covariate_names, change.stands_out
+    moved = [name for name, is_clear in zip(names, clear[powers:], strict=True) if is_clear]
+    parts = []
+    if change.kind != "covariates":
+        parts.append(_trend_movement(view, k, change.rates.order))
+        if change.rates.order == 0 and powers > 1 and clear[1]:
+            parts.append(_trend_movement(view, k, 1))
+    if moved or not parts:
+        which = listed(moved or names, 4)
+        several = len(moved or names) > 1
+        parts.append(
+            f"the effects of {which} change" if several else f"the effect of {which} changes"
+        )
+    return ", and ".join(parts)
+
+
+def _trend_movement(view: View, k: int, order: int) -> str:
+    """Say how one derivative moves, from what to what; both sides are taken at the knot."""
     change, fit, sample = view.estimate.changes[k], view.fit, view.sample
-    if change.kind == "covariates":
-        several = sample.covariates.shape[1] > 1
-        names = listed(view.design.covariate_names, 4)
-        return f"the effects of {names} change" if several else f"the effect of {names} changes"
-    order = change.rates.order
     jump = view.without_rounding(k + 1, change.jumps)[order]
     if order > 2 or not np.isfinite(jump) or not jump:
         return f"the trend changes{only_if(order > 2, f' in its {change.kind}')}"

@@ -1,10 +1,12 @@
 """Colours, text and legends: what all plots share."""
 
 import textwrap
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
@@ -16,6 +18,7 @@ DATA = "#8f8f8f"
 FIT = "#0072b2"
 CHANGE = "#d55e00"
 SHADE = 0.2
+CHANGE_LINE: dict[str, Any] = {"color": CHANGE, "linewidth": 1.0, "dashes": (4, 2)}
 
 
 def literal(text: str) -> dict[str, Any]:
@@ -41,6 +44,12 @@ def label_axes(ax: Axes, x: str, y: str) -> None:
     """Name both axes."""
     ax.set_xlabel(fitted_in(x, 48), **literal(x))
     ax.set_ylabel(fitted_in(y, 36), **literal(y))
+
+
+def strokes(ax: Axes, x: Sequence[Any], y: Sequence[Any], **style: Any) -> None:
+    """Draw lines from ``(x[0], y[0])`` to ``(x[1], y[1])``, many times quicker than ``vlines``."""
+    ends = np.broadcast_arrays(*x, np.nan, *y, np.nan)
+    ax.plot(np.ravel(ends[:3], "F"), np.ravel(ends[3:], "F"), solid_capstyle="butt", **style)
 
 
 def say(ax: Axes, message: str) -> None:

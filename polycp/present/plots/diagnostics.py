@@ -5,13 +5,13 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from scipy.special import ndtr, ndtri
 
-from polycp.present.plots.canvas import CHANGE, DATA, FIT, SHADE, label_axes, say
+from polycp.present.plots.canvas import CHANGE, DATA, FIT, SHADE, label_axes, say, strokes
 from polycp.present.view import View
 from polycp.present.wording import percent
 
 _NO_RESIDUALS = "The fit is exact: there are no residuals to show."
 # Of many residuals, this many are drawn from each tail, and as many again at even steps.
-_TAIL = 120
+_TAIL = 60
 
 
 def draw_qq(ax: Axes, view: View) -> None:
@@ -42,7 +42,7 @@ def draw_acf(ax: Axes, view: View) -> None:
     label = f"{percent(view.level)} if independent"
     ax.axhspan(-reach, reach, color=FIT, alpha=SHADE, linewidth=0, label=label)
     ax.axhline(0, color=DATA, linewidth=0.6)
-    ax.vlines(lags, 0, found, color=FIT, linewidth=1.6)
+    strokes(ax, (lags, lags), (0, found), color=FIT, linewidth=1.6)
     if phi:
         ax.plot(lags, phi**lags, color=CHANGE, linewidth=1.2, dashes=(4, 2), label="AR(1) model")
     low, high = min(found.min(), -1.5 * reach), max(found.max(), 1.5 * reach, phi)

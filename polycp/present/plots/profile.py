@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from polycp.errors import OptionError
 from polycp.options import whole_number
-from polycp.present.plots.canvas import CHANGE, DATA, FIT, say
+from polycp.present.plots.canvas import CHANGE_LINE, DATA, FIT, say
 from polycp.present.plots.series import shade_plausible, time_axis
 from polycp.present.plots.thinning import outline
 from polycp.present.view import View
@@ -44,5 +44,5 @@ def draw_profile(ax: Axes, view: View, change: int | None = None) -> None:
         ax.plot(x[[0, -1]], cutoff, color=DATA, linewidth=1.2, dashes=(1, 1), label=labels[0])
         shade_plausible(ax, view, timeline, k, labels[1])
         knot = timeline(view.fit.joins.knots[k : k + 1])[0]
-        ax.axvline(knot, color=CHANGE, linewidth=1.0, dashes=(4, 2))
+        ax.axvline(knot, **CHANGE_LINE)
     ax.set_ylim(-0.03 * top, top)

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 from polycp import tables
 from polycp.errors import OptionError, suggest
-from polycp.present.plots.canvas import CHANGE, DATA, FIT, SHADE, label_axes
-from polycp.present.plots.thinning import MOST_VECTORS, outline, scatter
+from polycp.present.plots.canvas import CHANGE, CHANGE_LINE, DATA, FIT, SHADE, label_axes, strokes
+from polycp.present.plots.thinning import outline, scatter
 from polycp.present.plots.timeline import Timeline
 from polycp.present.view import MOST_MARKED, View
 from polycp.present.wording import percent
@@ -26,13 +26,10 @@ def draw_fit(ax: Axes, view: View) -> None:
     scatter(ax, timeline, sample.t, sample.y, "data")
     smooth = not sample.covariates.shape[1] and view.count < _MOST_CURVES
     if not smooth or sample.fixed.shape[1]:
-        rows = outline(sample.t, fit.fitted)
-        x, y = timeline(sample.t[rows]), fit.fitted[rows]
-        if view.count < _MOST_CURVES:
-            breaks = np.searchsorted(rows, fit.indices[fit.joins.orders < 0])
-            x, y = np.insert(x, breaks, np.nan), np.insert(y, breaks, np.nan)
-        style = {"alpha": 0.5 if smooth else 0.9, "rasterized": len(rows) > MOST_VECTORS}
-        ax.plot(x, y, color=FIT, linewidth=0.8, label="fitted values", **style)  # type: ignore[arg-type]
+        points = _fitted_line(fit, timeline, 0, view.count + 1)
+        ax.plot(
+            *points, color=FIT, linewidth=0.8, alpha=0.5 if smooth else 0.9, label="fitted values"
+        )
     if smooth:
         t, trend = _curve(fit)
         x = np.where(np.isnan(trend), np.nan, timeline(t))
@@ -44,6 +41,16 @@ def draw_fit(ax: Axes, view: View) -> None:
         for k in range(view.count):
             shade_plausible(ax, view, timeline, k, "" if k else label)
     _name_changes(ax, view, timeline)
+
+
+def draw_close_up(ax: Axes, view: View, first: int, stop: int) -> None:
+    """Draw the data and the fit in the segments from ``first`` up to ``stop``."""
+    sample, rows = view.sample, slice(*view.edges[[first, stop]])
+    timeline = time_axis(ax, view, view.design.response)
+    scatter(ax, timeline, sample.t[rows], sample.y[rows])
+    ax.plot(*_fitted_line(view.fit, timeline, first, stop), color=FIT, linewidth=1.4)
+    for place in timeline(view.fit.joins.knots[first : stop - 1]):
+        ax.axvline(place, **CHANGE_LINE)
 
 
 def draw_residuals(ax: Axes, view: View) -> None:
@@ -75,7 +82,9 @@ def draw_coefficient(ax: Axes, view: View, term: str | None = None) -> None:
             x = np.repeat(edges, 2)[1:-1]
             ax.fill_between(x, low, high, color=FIT, alpha=alpha, linewidth=0, label=label)
     values = tables.coef(view.analysis).iloc[:, order].to_numpy()
-    ax.hlines(values, edges[:-1], edges[1:], color=FIT, linewidth=1.9, label="estimate")
+    strokes(
+        ax, (edges[:-1], edges[1:]), (values, values), color=FIT, linewidth=1.9, label="estimate"
+    )
     if order or degree < 0:
         ax.axhline(0, color=DATA, linewidth=0.6, zorder=0)
     mark_changes(ax, view, timeline)
@@ -93,21 +102,11 @@ def mark_changes(ax: Axes, view: View, timeline: Timeline, label: str = "") -> N
     """Draw a dashed line at each change or, if those would hide the data, a tick at the foot."""
     x = timeline(view.fit.joins.knots)
     if view.count > MOST_MARKED:
-        x = x[outline(x, x)]
-        ax.plot(
-            x,
-            np.full(len(x), 0.015),
-            linestyle="none",
-            marker="|",
-            markeredgewidth=0.5,
-            color=CHANGE,
-            label=label,
-            transform=ax.get_xaxis_transform(),
-            rasterized=len(x) > MOST_VECTORS,
-        )
+        x, foot = x[outline(x, x)], ax.get_xaxis_transform()
+        strokes(ax, (x, x), (0, 0.03), color=CHANGE, linewidth=0.5, label=label, transform=foot)
         return
     for k, place in enumerate(x):
-        ax.axvline(place, color=CHANGE, linewidth=1.0, dashes=(4, 2), label="" if k else label)
+        ax.axvline(place, label="" if k else label, **CHANGE_LINE)
 
 
 def shade_plausible(ax: Axes, view: View, timeline: Timeline, k: int, label: str) -> None:
@@ -143,6 +142,17 @@ def _name_changes(ax: Axes, view: View, timeline: Timeline) -> None:
         top.set_xticks(x, names)
         top.tick_params(length=0, pad=2, labelcolor=CHANGE)
         top.spines["top"].set_visible(False)
+
+
+def _fitted_line(
+    fit: PiecewiseFit, timeline: Timeline, first: int, stop: int
+) -> tuple[Floats, ...]:
+    """Return a line through the fitted values of some segments; NaN breaks it at a jump."""
+    t, edges = fit.sample.t, fit.sample.edges(fit.indices)[first : stop + 1]
+    rows = edges[0] + outline(t[edges[0] : edges[-1]], fit.fitted[edges[0] : edges[-1]])
+    jumps = edges[1:-1][fit.joins.orders[first : stop - 1] < 0]
+    breaks = np.searchsorted(rows, jumps if stop - first <= _MOST_CURVES else jumps[:0])
+    return tuple(np.insert(x, breaks, np.nan) for x in (timeline(t[rows]), fit.fitted[rows]))
 
 
 def _curve(fit: PiecewiseFit) -> tuple[Floats, Floats]:

@@ -26,7 +26,7 @@ _STYLE = {
     "svg.hashsalt": "polycp",
 }
 # Dots to the inch of the marks that are stored as pixels.
-_RASTER_DPI = 200
+_RASTER_DPI = 180
 # The space around a plot, in points.
 _PAD = 4.0
 # matplotlib's settings are global, so only one thread at a time may borrow them.

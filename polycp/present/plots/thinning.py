@@ -10,7 +10,7 @@ from polycp.sample import Floats, Ints
 
 # More marks than this are stored as pixels, which keeps a report small.
 MOST_VECTORS = 600
-_BINS = 600
+_BINS = 400
 
 
 def extremes(t: Floats, values: Floats, bins: int = _BINS) -> Ints:
@@ -33,7 +33,7 @@ def scatter(ax: Axes, timeline: Timeline, t: Floats, values: Floats, label: str 
     if n > MOST_POINTS:
         pairs = extremes(t, values)
         x, (low, high) = timeline(t[pairs[:, 0]]), values[pairs].T
-        ax.vlines(x, low, high, color=DATA, alpha=0.25, linewidth=1.0, rasterized=True, zorder=1)
+        ax.fill_between(x, low, high, step="mid", color=DATA, alpha=0.25, linewidth=0.4, zorder=1)
         # At random, because every k-th row could keep step with a season.
         rows = np.union1d(pairs, np.random.default_rng(0).integers(n, size=MOST_POINTS // 2))
     size = float(np.interp(np.log10(n), [2, 3, 4], [3.8, 2.6, 1.8]))

@@ -62,7 +62,9 @@ class Timeline:
         whole = self._axis.values.dtype.kind in "iu"
         ax.xaxis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole))
         if np.abs(self(self._ends)).max() < 1e5 * np.ptp(self(self._ends)):
-            ax.xaxis.set_major_formatter(ticker.ScalarFormatter(useOffset=False))
+            plain = ticker.ScalarFormatter(useOffset=False)
+            plain.set_powerlimits((-5, 7))
+            ax.xaxis.set_major_formatter(plain)
 
     def _days(self, t: Floats) -> Floats:
         """Return days since 1970, or a duration's days; a period stands at its start."""

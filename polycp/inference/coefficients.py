@@ -73,9 +73,9 @@ def adjusted(estimate: Estimate, k: int, level: float) -> Coefficients:
     The errors follow the noise model, with each knot let loose. Then, for each unjoined end of
     the segment, the interval is stretched over the refits at that end's plausible positions.
     """
-    plain, fit, phi = textbook(estimate, k, level), estimate.loose_fit, estimate.noise.phi
+    plain, fit, phi = textbook(estimate, k, level), estimate.fit, estimate.noise.phi
     functionals = _coefficient_map(estimate, k)
-    unit = standard_errors(functionals, unit_covariance(fit, k, phi=phi))
+    unit = standard_errors(functionals, unit_covariance(estimate.loose_fit, k, phi=phi))
     variance = np.fmax(residual_variance(fit, k), estimate.noise.sigma**2 if phi else np.nan)
     errors = np.maximum(plain.std_error, unit * np.sqrt(variance))
     df = effective_df(fit.df_resid, phi) if phi else df_resid(fit, k)

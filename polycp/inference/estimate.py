@@ -138,8 +138,7 @@ class Estimate:
         """Return the test of change ``k``."""
         if k not in self._change_tests:
             rows = self.windows.starts[k], self.indices[k], self.windows.stops[k]
-            floor = self.cache.rounding_floor
-            self._change_tests[k] = change_test(self._whitened, *map(int, rows), floor=floor)
+            self._change_tests[k] = change_test(self._whitened, *map(int, rows))
         return self._change_tests[k]
 
     def test(self, n_simulations: int, advance: Advance) -> ChangeTest:
@@ -152,7 +151,7 @@ class Estimate:
         phi, rng = self.test_phi, np.random.default_rng(self.options.random_state)
         noise = f"AR(1) noise with phi = {phi:.2f}" if phi else "independent noise"
         null = f"one regression holds throughout, with Gaussian {noise}."
-        scanned = scan(self._whitened, self.cache.rounding_floor, n_simulations, rng, advance)
+        scanned = scan(self._whitened, n_simulations, rng, advance)
         if scanned is None:
             return ChangeTest(float("nan"), 1.0, null, 0, "there are too few rows to split")
         # The scan's bins can miss short segments; the changes' own tests cannot.
@@ -242,5 +241,6 @@ def estimate(
     if known is not None or (orders < 0).all():
         knots = np.where(orders < 0, sample.t[indices], apart.joins.knots)
         return replace(apart, joins=Joins(knots, orders))
-    indices, joins = place_knots(apart.fit, orders, apart.variance, advance)
+    floor = apart.cache.rounding_floor
+    indices, joins = place_knots(apart.fit, orders, apart.variance, floor, advance)
     return replace(apart, indices=indices, joins=joins)

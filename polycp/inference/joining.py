@@ -1,5 +1,6 @@
 """Estimate the knots of a joined fit, and profile them."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from polycp.sample import Bools, Floats, Ints, Sample
 # variances, the 95% point of chi-squared on one degree of freedom.
 _OFF_ROW = 3.84
 _MOST_SWEEPS = 30
-_LOOSE_SWEEPS = 3
+_LOOSE_SWEEPS = 6
 # A knot is tried again when one this near to it, counted in knots, has moved.
 _REACH = 3
 # A profile is priced densely wherever the likelihood ratio is below this.
@@ -56,76 +57,76 @@ def far_ends(series: Stretches, indices: Ints, joins: Joins, *, backward: bool) 
 
 
 def place_knots(
-    apart: PiecewiseFit, orders: Ints, variance: float, advance: Advance | None = None
+    apart: PiecewiseFit, orders: Ints, variance: float, floor: float, advance: Advance | None = None
 ) -> tuple[Ints, Joins]:
     """Return the positions and knots of the joined fit, a local optimum of its RSS.
 
     Each knot in turn moves to its best place until none moves. Neighbouring knots can hold
-    each other back, so that is also done after moves for which the other joins were loosened.
+    each other back, so that is also tried after moves for which the other joins were loosened.
+    ``floor`` is the RSS that rounding alone can leave.
     """
-    descents = [_Descent(apart, orders, variance)]
-    if ((orders[1:] >= 0) & (orders[:-1] >= 0)).any():
-        descents.append(_Descent(apart, orders, variance))
-        descents[1].run(_LOOSE_SWEEPS, loose=True)
-    for done, descent in enumerate(descents):
-        descent.run(_MOST_SWEEPS, advance=advance, done=done / len(descents))
-    best = min(descents, key=_Descent.rss) if len(descents) > 1 else descents[0]
+    report = advance or (lambda share: None)
+    coupled = bool(((orders[1:] >= 0) & (orders[:-1] >= 0)).any())
+    best = _Descent(apart, orders, variance, floor)
+    if coupled:
+        best.run(lambda share: report(share / 3), loose=True)
+    best.run(lambda share: report((1 + share) / 3))
+    if coupled and (rss := best.rss()) > 10 * len(orders) * floor:
+        plain = _Descent(apart, orders, variance, floor)
+        plain.run(lambda share: report((2 + share) / 3))
+        best = plain if plain.rss() < rss else best
     return best.indices, best.joins
 
 
 class _Descent:
     """Knots that move one at a time."""
 
-    def __init__(self, apart: PiecewiseFit, orders: Ints, variance: float) -> None:
-        self.sample, self.series, self.variance = apart.sample, without_fixed(apart), variance
+    def __init__(self, apart: PiecewiseFit, orders: Ints, variance: float, floor: float) -> None:
+        self.sample, self.series = apart.sample, without_fixed(apart)
+        self.variance, self.least_gain = variance, max(variance / 1e6, floor)
         self.indices = apart.indices.copy()
         self.joins = Joins(self.sample.t[self.indices], orders)
 
     def rss(self) -> float:
         return fit_pieces(self.sample, self.indices, self.joins).rss
 
-    def run(
-        self, sweeps: int, *, loose: bool = False, advance: Advance | None = None, done: float = 0.0
-    ) -> None:
+    def run(self, advance: Advance, *, loose: bool = False) -> None:
         joined = self.joins.orders >= 0
         pending = joined.copy()
-        for sweep in range(sweeps):
-            if advance is not None:
-                advance(done + (1 - 0.5**sweep) / 2)
-            moved = self._sweep(pending, loose)
+        for sweep in range(_LOOSE_SWEEPS if loose else _MOST_SWEEPS):
+            moved = False
+            for k, has_moved in self._sweep(pending, loose):
+                advance(1 - 0.5 ** (sweep + k / len(joined)))
+                moved |= has_moved
             if self.sample.fixed.shape[1] and (moved or not sweep):
                 self.series = without_fixed(fit_pieces(self.sample, self.indices, self.joins))
                 pending[:] = joined
             if not (pending & joined).any():
                 break
 
-    def _sweep(self, pending: Bools, loose: bool) -> bool:
-        """Try each pending knot, mark the neighbours of those that move, and tell if any did."""
+    def _sweep(self, pending: Bools, loose: bool) -> Iterator[tuple[int, bool]]:
+        """Try each pending knot, and yield whether it moved; if so, its neighbours are pending."""
         series, indices, knots = self.series, self.indices, self.joins.knots
         held = loosened(self.joins) if loose else self.joins
         rights = far_ends(series, indices, held, backward=True)
-        left, moved = free_end(series, 0), False
+        left = free_end(series, 0)
         for k, order in enumerate(self.joins.orders):
             if order >= 0 and pending[k]:
                 window = KnotWindow(series, left, rights[k])
-                current = Knot(indices[k], knots[k], window.rss_at(indices[k], knots[k])[order])
-                knot = _improved(window, order, current, self.variance)
-                if knot is not current:
-                    indices[k], knots[k], moved = knot.position, knot.time, True
+                knot = _best_knot(window, order, indices[k], self.variance)
+                moves = knot.rss < window.rss_at(indices[k], knots[k])[order] - self.least_gain
+                if moves:
+                    indices[k], knots[k] = knot.position, knot.time
                     pending[max(k - _REACH, 0) : k + _REACH + 1] = True
                 pending[k] = False
+                yield k, bool(moves)
             left = pass_on(series, left, indices[k], knots[k], held.orders[k])
-        return moved
 
 
-def _improved(window: KnotWindow, order: int, current: Knot, variance: float) -> Knot:
-    if not len(window.positions):
-        return current
-    knot = window.best(order, window.positions, current.position)
+def _best_knot(window: KnotWindow, order: int, position: int, variance: float) -> Knot:
+    knot = window.best(order, window.positions, position)
     finer = window.between_rows(knot, order, variance / 100)
-    if finer.rss < knot.rss - _OFF_ROW * variance:
-        knot = finer
-    return knot if knot.rss < current.rss - variance / 1e4 else current
+    return finer if finer.rss < knot.rss - _OFF_ROW * variance else knot
 
 
 def knot_profile(

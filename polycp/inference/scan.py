@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from polycp.progress import Advance
-from polycp.regression.stretches import Stretches, drop_aliased, square_factor
+from polycp.regression.stretches import Stretches, drop_aliased, rounding_rss, square_factor
 from polycp.sample import Floats, Ints, Sample
 
 # The series is cut into at most this many bins, and splits are tried between them. The bins'
@@ -46,12 +46,9 @@ class ChangeTest:
 
 
 def scan(
-    rows: Stretches, floor: float, n_simulations: int, rng: np.random.Generator, advance: Advance
+    rows: Stretches, n_simulations: int, rng: np.random.Generator, advance: Advance
 ) -> tuple[float, float] | None:
-    """Return the statistic and its Monte Carlo p-value; None if no split can be made.
-
-    ``floor`` is the RSS that rounding alone can leave.
-    """
+    """Return the statistic and its Monte Carlo p-value; None if no split can be made."""
     sample, phi, columns = rows.sample, rows.phi, rows.width - 1
     edges = _bin_edges(sample, columns)
     splits, middle = _splits(edges, sample.min_size), sample.t[0] / 2 + sample.t[-1] / 2
@@ -65,7 +62,7 @@ def scan(
     df, changing = sample.n - int(kept.sum()), np.flatnonzero(kept[: sample.n_coefficients])
     if not splits or df <= len(changing):
         return None
-    if null[-1, -1] ** 2 + unexplained <= floor:
+    if null[-1, -1] ** 2 + unexplained <= rounding_rss(null):
         return 0.0, 1.0
 
     whole = np.linalg.qr(reduced[:, :-1][:, kept])[0]

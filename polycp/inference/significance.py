@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polycp.regression.stretches import Stretches, drop_aliased, square_factor
+from polycp.regression.stretches import Stretches, drop_aliased, rounding_rss, square_factor
 from polycp.sample import Floats, Ints
 from polycp.search import CostCache
 
@@ -59,21 +59,18 @@ def choose_windows(cache: CostCache, indices: Ints, variance: float) -> Windows:
         best.starts[left[better]], best.stops[left[better]] = starts[better], stops[better]
         best.rough_p[left[better]] = rough[better]
         # Neighbours never go in the same round; among equals, every second one does.
-        rank = np.pad(rough * (1 + 1e-9 * (np.arange(len(left)) % 2)), 1)
-        gone = (rough > _WEAK) & (rank[1:-1] > rank[:-2]) & (rank[1:-1] >= rank[2:])
+        rank = np.full(len(left) + 2, np.inf)
+        weak = np.flatnonzero(rough > _WEAK)
+        rank[weak + 1] = gains[weak] / variance + 1e-9 * (weak % 2)
+        gone = (rank[1:-1] < rank[:-2]) & (rank[1:-1] <= rank[2:])
         if not gone.any():
             break
         left = left[~gone]
     return best
 
 
-def change_test(
-    rows: Stretches, start: int, position: int, stop: int, *, floor: float
-) -> SplitTest:
-    """Test for a change at ``position``, on the family's largest window within these rows.
-
-    ``floor`` is the RSS that rounding alone can leave.
-    """
+def change_test(rows: Stretches, start: int, position: int, stop: int) -> SplitTest:
+    """Test for a change at ``position``, on the family's largest window within these rows."""
     sample = rows.sample
     first, last, family = _in_family(np.array(start), np.array(position), np.array(stop), sample.n)
     start, stop = int(first), int(last)
@@ -84,6 +81,7 @@ def change_test(
     restricted, before = drop_aliased(square_factor(whole), intercept=intercept)
     free, after = drop_aliased(square_factor(split), intercept=intercept)
     extra, df = int(after.sum() - before.sum()), stop - start - int(after.sum())
+    floor = rounding_rss(restricted)
     statistic, p_value = f_test(restricted[-1, -1] ** 2, free[-1, -1] ** 2, extra, df, floor)
     return SplitTest(statistic, min(p_value * float(family), 1.0), start, stop)
 
@@ -91,7 +89,10 @@ def change_test(
 def f_test(
     restricted: float, free: float, extra: int, df: int, floor: float
 ) -> tuple[float, float]:
-    """Return F and its p-value, from the RSS of nested fits that differ by ``extra`` terms."""
+    """Return F and its p-value, from the RSS of nested fits that differ by ``extra`` terms.
+
+    ``floor`` is the RSS that rounding alone can leave.
+    """
     from scipy.special import fdtrc
 
     if extra <= 0 or df <= 0:

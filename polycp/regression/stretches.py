@@ -152,3 +152,13 @@ def drop_aliased(factors: Floats, *, intercept: bool) -> tuple[Floats, Bools]:
         parts = factors * ~gone[..., None, :], np.eye(width) * gone[..., None, :]
         factors = square_factor(np.concatenate(parts, axis=-2))
     return factors, kept[..., :-1]
+
+
+def rounding_rss(factor: Floats) -> float:
+    """Return the RSS that rounding alone can leave, given a factor without aliased columns.
+
+    It grows with the terms that cancel to make ``y``, which at high degree dwarf ``y`` itself.
+    """
+    coefficients = np.append(np.linalg.solve(factor[:-1, :-1], factor[:-1, -1]), 1.0)
+    terms = np.abs(coefficients) @ np.linalg.norm(factor, axis=0)
+    return float((16 * len(factor) * np.finfo(float).eps * terms) ** 2)

@@ -102,32 +102,3 @@ def test_augment_keeps_the_callers_rows_and_columns(frame):
     pd.testing.assert_frame_equal(table[data.columns], data)
     assert (table["segment"] == (table["t"] > 50)).all()
     assert_allclose(table["fitted_"] + table["resid"], data["y"])
-
-
-def test_compare(frame):
-    result = polycp.fit("y ~ t", frame)
-    table = result.compare(changepoints={"mine": [45]}).set_index("model")
-    assert table.index[table["best"]].tolist() == ["this fit"]
-    assert table["n_params"][["this fit", "no change", "mine"]].tolist() == [5, 2, 4]
-    x = sm.add_constant(frame["t"])
-    single = sm.OLS(frame["y"], x).fit()
-    split = sm.OLS(frame["y"], np.hstack([x, x.mul(frame["t"] >= 45, axis=0)])).fit()
-    assert_allclose(table["bic"][["no change", "mine"]], [single.bic, split.bic])
-    chow = table.loc["mine", ["f_statistic", "p_value"]].astype(float)
-    assert_allclose(chow, split.compare_f_test(single)[:2])
-    assert table["p_value"].notna().tolist() == [name == "mine" for name in table.index]
-    held = (np.arange(120) + np.arange(120) // 5) % 5
-    errors = [
-        frame["y"][held == k] - sm.OLS(frame["y"][held != k], x[held != k]).fit().predict(x)
-        for k in range(5)
-    ]
-    assert table.loc["no change", "cv_error"] == pytest.approx((pd.concat(errors) ** 2).mean())
-
-
-@pytest.mark.parametrize("fitted", [1, 2, 3])
-def test_compare_finds_the_degree(fitted):
-    t = np.linspace(0, 1, 400)
-    y = np.where(t < 0.5, 90 * (t - 0.25) ** 2, 12 - 90 * (t - 0.75) ** 2)
-    data = {"t": t, "y": y + np.random.default_rng(0).normal(size=400)}
-    table = polycp.fit(f"y ~ poly(t, {fitted})", data).compare(folds=0)
-    assert table.loc[table["best"], ["degree", "n_changepoints"]].to_numpy().tolist() == [[2, 1]]

@@ -1,0 +1,77 @@
+"""The table of rival models."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+
+import polycp
+
+
+def test_compare(frame):
+    result = polycp.fit("y ~ t", frame)
+    table = result.compare(changepoints={"mine": [45]}).set_index("model")
+    assert table.index[table["best"]].tolist() == ["this fit"]
+    assert table["n_params"][["this fit", "no change", "mine"]].tolist() == [5, 2, 4]
+    x = sm.add_constant(frame["t"])
+    single = sm.OLS(frame["y"], x).fit()
+    split = sm.OLS(frame["y"], np.hstack([x, x.mul(frame["t"] >= 45, axis=0)])).fit()
+    assert_allclose(table["bic"][["no change", "mine"]], [single.bic, split.bic])
+    chow = table.loc["mine", ["f_statistic", "p_value"]].astype(float)
+    assert_allclose(chow, split.compare_f_test(single)[:2])
+    assert table["p_value"].notna().tolist() == [name == "mine" for name in table.index]
+    held = (np.arange(120) + np.arange(120) // 5) % 5
+    errors = [
+        frame["y"][held == k] - sm.OLS(frame["y"][held != k], x[held != k]).fit().predict(x)
+        for k in range(5)
+    ]
+    assert table.loc["no change", "cv_error"] == pytest.approx((pd.concat(errors) ** 2).mean())
+
+
+@pytest.mark.parametrize("fitted", [1, 2, 3])
+def test_compare_finds_the_degree(fitted):
+    t = np.linspace(0, 1, 400)
+    y = np.where(t < 0.5, 90 * (t - 0.25) ** 2, 12 - 90 * (t - 0.75) ** 2)
+    data = {"t": t, "y": y + np.random.default_rng(0).normal(size=400)}
+    table = polycp.fit(f"y ~ poly(t, {fitted})", data).compare(folds=0)
+    assert table.loc[table["best"], ["degree", "n_changepoints"]].to_numpy().tolist() == [[2, 1]]
+
+
+def test_f_test_of_a_joined_fit_under_ar1_noise():
+    t, noise = np.arange(150), polycp.simulate.noise(150, phi=0.6)
+    data = {"t": t, "y": 0.05 * np.maximum(t - 80, 0) + noise}
+    result = polycp.fit("y ~ t", data, changepoints=80, continuity=0, noise="ar1")
+    x = np.column_stack([t**0, t, np.maximum(t - 80, 0)])
+    correlation = result._estimate.test_phi ** np.abs(t - t[:, None])
+    whole, split = (sm.GLS(data["y"], x[:, :k], correlation).fit() for k in (2, 3))
+    row = result.compare(degrees=[], folds=0).iloc[0]
+    assert_allclose([row["f_statistic"], row["p_value"]], split.compare_f_test(whole)[:2])
+
+
+def test_a_large_jump_does_not_swamp_the_cross_validated_error(frame):
+    data = frame.assign(y=frame["y"] + 1000 * (frame["t"] > 50))
+    table = polycp.fit("y ~ t", data).compare(degrees=[], changepoints=[51]).set_index("model")
+    assert table.loc["this fit", "cv_error"] == pytest.approx(table.loc["your breaks", "cv_error"])
+    assert table.loc["this fit", "cv_error"] == pytest.approx(0.25, rel=0.3)
+
+
+def test_no_fold_holds_a_whole_season(frame):
+    data = frame.assign(day=frame["t"] % 5, y=frame["y"] + 10 * (frame["t"] % 5))
+    table = polycp.fit("y ~ t", data, fixed="C(day)").compare(degrees=[])
+    assert table["cv_error"][0] == pytest.approx(0.25, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"folds": 1}, "folds"),
+        ({"degrees": [11]}, "Degree 11"),
+        ({"degrees": "two"}, "whole number"),
+        ({"changepoints": [500]}, "500 is not one"),
+        ({"changepoints": [50, 50]}, "leave 0 rows"),
+    ],
+)
+def test_bad_options(frame, options, cause):
+    with pytest.raises(polycp.PolycpError, match=cause):
+        polycp.fit("y ~ t", frame).compare(**options)

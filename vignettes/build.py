@@ -3,6 +3,7 @@
 A vignette is a script in percent format, which Jupyter (through jupytext) and most editors open
 as a notebook. ``# %% [markdown]`` begins a cell of prose and ``# %%`` a cell of code, whose last
 expression is displayed. A cell that draws describes its figure: ``# %% alt="What it shows"``.
+A cell marked ``# %% check`` is run but not shown: it asserts what the prose says of the outputs.
 """
 
 import argparse
@@ -47,6 +48,8 @@ def build(script: Path, folder: Path) -> Path:
                 blocks.append(re.sub(r"(?m)^# ?", "", text).strip())
                 continue
             output, figures = _run("\n" * offset + text, script, namespace)
+            if marker == "check":
+                continue
             blocks.append(f"```python\n{text.strip()}\n```")
             if output:
                 blocks.append(f"```text\n{output}\n```")
@@ -70,7 +73,7 @@ def build(script: Path, folder: Path) -> Path:
 def _workplace() -> Iterator[None]:
     """Run in an empty folder, with settings that do not depend on the terminal."""
     matplotlib.use("agg")
-    layout = {"width": 100, "max_columns": 30, "precision": 4, "max_colwidth": 70}
+    layout = {"width": 120, "max_columns": 30, "precision": 4, "max_colwidth": 70}
     options = [part for name, value in layout.items() for part in (f"display.{name}", value)]
     home = Path.cwd()
     with tempfile.TemporaryDirectory() as scratch, pd.option_context(*options), plt.rc_context():

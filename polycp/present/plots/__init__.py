@@ -68,6 +68,8 @@ def show(
     from matplotlib import pyplot
 
     size = (5.0, 3.8) if kind == "qq" else (7.5, 3.8)
+    if isinstance(comparison, pd.DataFrame):
+        size = (7.5, min(1.2 + 0.35 * len(comparison), 9.0))
     figure, own = pyplot.subplots(figsize=size, layout="constrained")
     try:
         draw(own, view, kind, change=change, term=term, table=comparison)

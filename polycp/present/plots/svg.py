@@ -1,6 +1,7 @@
 """A plot as a picture for a report."""
 
 import io
+import re
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -47,7 +48,9 @@ def as_svg(draw: Callable[[Axes], object], width: float, height: float) -> str:
         figure.dpi = _RASTER_DPI
         canvas.print_svg(stream, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     svg = stream.getvalue()
-    return svg[svg.index("<svg") :]
+    # A hundredth of a point is finer than any printer. Numbers below 1 may be scale factors.
+    svg = re.sub(r"(?<![\w.])([1-9]\d*\.\d\d)\d+\b", r"\1", svg[svg.index("<svg") :])
+    return " ".join(svg.split())
 
 
 def _make_room(figure: Figure, ax: Axes, legend: Legend | None) -> None:

@@ -22,7 +22,7 @@ from polycp.design.trend import (
     is_empty_poly,
     ordering_column,
 )
-from polycp.errors import DataError, FormulaError, OptionError
+from polycp.errors import DataError, FormulaError, OptionError, warn
 from polycp.files import as_frame
 from polycp.files.table import unsettled
 from polycp.sample import Floats, Sample
@@ -92,6 +92,7 @@ def build_design(
         _min_size(min_size, len(y), degree + 1 + len(covariates.names)),
     )
     _check_size(sample, ordered.axis.name)
+    _check_gaps(sample, ordered.axis.name)
     return Design(
         formula=formula,
         fixed=fixed,
@@ -248,4 +249,21 @@ def _check_size(sample: Sample, time: str) -> None:
         raise DataError(
             f"Too few distinct times: {time!r} has {distinct}, and this trend needs "
             f"{max(sample.degree, 1) + 1}. Use a lower degree, or order by another column."
+        )
+
+
+def _check_gaps(sample: Sample, time: str) -> None:
+    """Warn if a segment could be two bunches of times too far apart for its degree.
+
+    Each bunch then fixes half of the coefficients, and each of those costs the digits of the gap.
+    """
+    if sample.degree < 4:
+        return
+    gaps = np.diff(sample.t)
+    ratio = gaps.max() / np.median(gaps[gaps > 0])
+    if sample.degree // 2 * math.log10(ratio) > 11:
+        warn(
+            f"{time!r} has a gap {ratio:.0e} times its usual step. At degree {sample.degree}, the "
+            "costs of segments across it lose most of their digits, so changes near it may be "
+            "misplaced. Use a lower degree, or fit each side of the gap separately."
         )

@@ -18,6 +18,8 @@ from polycp.search.tree import Tree
 
 #: The longest series whose segments may all be priced in a table.
 TABLE_ROWS = 3000
+# Windows with fewer rows than this in all are scanned in full.
+_NARROW_ROWS = 20_000
 _REBUILT = ("rows", "tree", "cells", "_quick_cells", "table")
 
 
@@ -191,7 +193,7 @@ class CostCache:
 
     def leading_splits(self, starts: Ints, ends: Ints, held: Ints) -> list[tuple[Ints, Floats]]:
         """Return a part of each window's ``split_costs``: one with the best split and ``held``."""
-        if "cells" not in vars(self) or (ends - starts).sum() < 20_000:
+        if "cells" not in vars(self) or (ends - starts).sum() < _NARROW_ROWS:
             return self.split_costs_many(starts, ends)
         lows, highs = narrow(self.cells, starts, ends, self.rounding_floor + 1e-300)
         return self._splits(starts, np.minimum(lows, held) - 1, np.maximum(highs, held) + 1, ends)

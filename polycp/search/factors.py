@@ -22,8 +22,10 @@ from polycp.sample import Bools, Floats, Ints
 
 # Every pivot starts at this value and not at zero, so that no rotation divides by zero.
 EMPTY_PIVOT = 1e-280
-# A column counts as dependent on those before it when less than this share of its norm is new.
-_RANK_TOLERANCE = 1e-11
+# A column counts as dependent on those before it when less than this share of its norm is new,
+_RANK_TOLERANCE = 1e-10
+# or less than this share of the constant that was taken off it, which is rounding error.
+_ROUNDING = 1e-14
 # Doubles in one batch of summaries: the working arrays then stay in the processor's cache.
 _BATCH_DOUBLES = 90_000
 
@@ -41,12 +43,21 @@ class Layout:
         Whether a summary has ``degree + 1`` separate nodes.
     guarded : bool
         Whether a stretch of ``p`` rows or more can be rank deficient.
+    centres : tuple of float
+        What was subtracted from each covariate.
     """
 
     degree: int
     p: int
     spread: bool
     guarded: bool
+    centres: tuple[float, ...]
+
+    @cached_property
+    def floors(self) -> Floats:
+        """What a row of unit weight adds to each column's squared norm on account of rounding."""
+        centres = np.array([0.0] * (self.degree + 1) + list(self.centres))
+        return (centres[:, None] * _ROUNDING / _RANK_TOLERANCE) ** 2
 
     @cached_property
     def size(self) -> int:
@@ -197,9 +208,11 @@ class Factors:
             return rows[:, p], (squares / self.pivots[:p]).sum(axis=0)
 
     def _norms(self) -> Floats:
-        """Return each column's weighted sum of squares."""
-        upper = self.upper[:, :-1]
-        return np.einsum("ib,ijb,ijb->jb", self.pivots[:-1], upper, upper)
+        """Return each column's weighted sum of squares, with its floor."""
+        upper, pivots = self.upper[:, :-1], self.pivots
+        return (
+            np.einsum("ib,ijb,ijb->jb", pivots[:-1], upper, upper) + self.layout.floors * pivots[0]
+        )
 
     def _rotate(
         self, weights: Floats, tails: Floats, norms: Floats | None, leads: Floats | None = None

@@ -17,8 +17,9 @@ LEAF = 16
 class Rows:
     """Times, columns and weights, with the positions at which a segment may start.
 
-    Times and covariates are scaled by powers of two, which is exact, and ``y`` loses a constant
-    that the intercept would absorb anyway. Row ``n`` is a row of no weight, used as padding.
+    Times and covariates are scaled by powers of two, which is exact. Covariates and ``y`` lose a
+    constant that the intercept would absorb anyway.
+    Row ``n`` is a row of no weight, used as padding.
     """
 
     def __init__(
@@ -47,7 +48,10 @@ class Rows:
             self.times /= _power_of_two(np.sqrt(gaps.min()) * np.sqrt(t[-1] - t[0]))
         self.columns = np.zeros((q + 1, n + 1))
         self.columns[:q, :n] = (covariates / _power_of_two(np.abs(covariates).max(axis=0))).T
-        self.columns[q, :n] = y - np.median(y[:: n // 64 + 1]) if degree >= 0 else y
+        self.columns[q, :n] = y
+        some = np.sort(self.columns[:, : n : n // 64 + 1])
+        centres = some[:, some.shape[1] // 2] * (degree >= 0)
+        self.columns[:, :n] -= centres[:, None]
         self.weights = np.ones(n + 1) if weights is None else np.append(weights, 0.0)
         self.weights[n] = 0.0
 
@@ -56,6 +60,7 @@ class Rows:
             p=degree + 1 + q,
             spread=_needs_spread_nodes(gaps, degree),
             guarded=q > 0 or (tied and degree > 0),
+            centres=tuple(centres[:q]),
         )
         #: Rows in the smallest stretch that is summarised for good.
         self.leaf = LEAF << max(0, self.layout.p.bit_length() - 4)

@@ -76,7 +76,8 @@ def test_transformed_response(frame, left, function):
 
 
 @pytest.mark.parametrize(
-    "name", ["flow.rate", "my column", "<script>", "#x", "$a_b$", "温度", "C", "class", "2020", "a'b"]
+    "name",
+    ["flow.rate", "my column", "<script>", "#x", "$a_b$", "温度", "C", "class", "2020", "a'b"],
 )
 def test_any_column_name(frame, name):
     expected = polycp.fit("y ~ poly(t, 1) + x", frame, n_changepoints=1)

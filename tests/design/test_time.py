@@ -110,3 +110,11 @@ def test_other_libraries_frames(frame):
     arrow_backed = pyarrow.table(columns).to_pandas(types_mapper=pd.ArrowDtype)
     for data in (columns, polars.DataFrame(columns), pyarrow.table(columns), arrow_backed):
         assert polycp.fit("y ~ t", data).changepoints.tolist() == [DAYS[50]]
+
+
+def test_a_vast_gap_at_a_high_degree_is_pointed_out(frame, recwarn):
+    frame["t"] += 100_000 * (frame["t"] > 80)
+    polycp.Model("y ~ poly(t, 3)", frame)
+    assert not recwarn.list
+    with pytest.warns(polycp.PolycpWarning, match="gap 1e.05 times its usual step"):
+        polycp.Model("y ~ poly(t, 7)", frame)

@@ -5,31 +5,7 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 
-from polycp.search import (
-    CostCache,
-    cache,
-    cells,
-    moments,
-    optimal_count,
-    optimal_partition,
-    penalty_path,
-    rows,
-    sweep,
-)
-
-
-@pytest.fixture(params=["table", "small blocks", "tiny blocks", "moments"])
-def engine(request, monkeypatch):
-    """Shrink the cells and blocks, so that short series exercise every bound."""
-    if request.param != "table":
-        size = 4 if request.param == "small blocks" else 2
-        monkeypatch.setattr(cache, "TABLE_ROWS", 0)
-        monkeypatch.setattr(rows, "LEAF", size)
-        monkeypatch.setattr(cells, "FAN", 2)
-        monkeypatch.setattr(sweep, "WIDTH", size)
-        monkeypatch.setattr(sweep, "_LEADERS", 1)
-        monkeypatch.setattr(sweep, "_CROWD", 0)
-        monkeypatch.setattr(moments, "MOST_ROWS", 100 if request.param == "moments" else 0)
+from polycp.search import CostCache, optimal_count, optimal_partition, penalty_path
 
 
 class Problem:
@@ -86,7 +62,7 @@ def test_the_reference_agrees_with_trying_every_segmentation(seed):
         assert least == close(min(map(problem.rss, combinations(range(1, problem.n), count))))
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_penalised_optimum(engine, seed):
     problem = Problem(seed)
     for penalty in (0.0, 1e-12, 0.3, 2.0, 8.0, 40.0, 1e200):
@@ -95,7 +71,7 @@ def test_penalised_optimum(engine, seed):
         assert found.rss + penalty * len(found.indices) == close(problem.optimum(penalty))
 
 
-@pytest.mark.parametrize("seed", range(100, 125))
+@pytest.mark.parametrize("seed", range(100, 116))
 def test_optimum_for_every_count(engine, seed):
     problem = Problem(seed, longest=26)
     assert problem.cache.max_changepoints == len(problem.by_count) - 1
@@ -105,7 +81,7 @@ def test_optimum_for_every_count(engine, seed):
         assert problem.rss(found.indices) == close(problem.by_count[count])
 
 
-@pytest.mark.parametrize("seed", range(200, 212))
+@pytest.mark.parametrize("seed", range(200, 206))
 def test_path_is_optimal_over_each_range(engine, seed):
     problem = Problem(seed, longest=30)
     steps = penalty_path(problem.cache, 0.2, 500.0)

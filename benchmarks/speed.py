@@ -1,0 +1,192 @@
+"""Time `polycp.fit` beside its peers, and beside itself at other sizes and on harder series.
+
+    python -m benchmarks.speed [peers] [scale] [hard]
+
+Every figure is a ratio of times within this run. The peers need the ``benchmark`` extra.
+"""
+
+import argparse
+import subprocess
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+import polycp
+from benchmarks import peers
+from benchmarks.common import show
+
+MILLION = 1_000_000
+# Each case is timed on this many series, and the median is reported.
+SERIES = 3
+
+
+def series(
+    n: int, degree: int, shape: str = "jumps", jumps: int = 5, seed: int = 0
+) -> pd.DataFrame:
+    """Return a series with t on [0, 1] and noise (or innovations) of unit variance."""
+    rng = np.random.default_rng([seed, n, degree])
+    t = np.sort(rng.random(n)) if shape == "uneven" else np.arange(1, n + 1) / n
+    y, columns = rng.normal(size=n), {}
+    if shape == "kinks":
+        y += 20 * (np.maximum(t - 1 / 3, 0) - np.maximum(t - 2 / 3, 0))
+    elif shape == "random walk":
+        y = np.cumsum(y)
+    elif shape == "sine":
+        y += 10 * np.sin(20 * t)
+    else:
+        if shape == "AR(1)":
+            y = lfilter([1.0], [1.0, -0.7], y)
+        if shape == "covariates":
+            columns = {"a": rng.normal(size=n), "b": rng.normal(size=n)}
+            y += columns["a"] - columns["b"]
+        y += np.polyval(np.ones(degree + 1), t) + 5 * (np.arange(n) * (jumps + 1) // n % 2)
+    return pd.DataFrame({"t": t, "y": y, **columns})
+
+
+def penalty(n: int, degree: int) -> float:
+    """Return (degree + 2) log n."""
+    return (degree + 2) * float(np.log(n))
+
+
+def timed(call: Callable[[], Any], budget: float = 1.0) -> tuple[float, Any]:
+    """Return the least time of as many calls as fit in ``budget`` seconds, and the result."""
+    times: list[float] = []
+    while sum(times) < budget:
+        start = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def fitting(frame: pd.DataFrame, degree: int, **options: Any) -> Callable[[], polycp.Results]:
+    """Return the call to time. Without options that decide the changes, the penalty is given."""
+    if not {"penalty", "n_changepoints"} & set(options):
+        options["penalty"] = penalty(len(frame), degree)
+    formula = f"y ~ poly(t, {degree})" + (" + a + b" if "a" in frame else "")
+    return partial(polycp.fit, formula, frame, progress=False, **options)
+
+
+@cache
+def seconds(n: int, degree: int, shape: str = "jumps", jumps: int = 5, **options: Any) -> float:
+    """Return the median time of a fit."""
+    frames = (series(n, degree, shape, jumps, seed) for seed in range(SERIES))
+    return float(np.median([timed(fitting(frame, degree, **options))[0] for frame in frames]))
+
+
+def beside_peers() -> None:
+    """Time the exact peers, and stop if any finds a better objective than polycp's."""
+    rows = []
+    cases = [("cubic", 3000, 3), ("linear", 10_000, 1), ("constant", MILLION, 0)]
+    for name, n, degree in cases:
+        frame, value = series(n, degree), penalty(n, degree)
+        x, y = frame.t.to_numpy(), frame.y.to_numpy()
+        options = {} if degree else {"min_size": 1}
+        ours, result = timed(fitting(frame, degree, **options), 3.0)
+        score = partial(peers.objective, x, y, degree, value)
+        least = score(result.initial_indices.tolist())
+        if not np.isclose(least, result.objective, rtol=1e-9, atol=0):
+            sys.exit(f"{name}: polycp reports {result.objective}, but its changes cost {least}")
+        others = peers.searches(x, y, degree, value) if degree else {"FPOP": peers.fpop(y, value)}
+        for peer, search in others.items():
+            theirs, changes = timed(search)
+            excess = score(changes) - least
+            if excess < -1e-9 * least:
+                sys.exit(f"{name}: {peer} beats polycp's objective by {-excess}")
+            rows.append(
+                {
+                    "series": f"{name}, n = {n:,}",
+                    "peer": peer,
+                    "peer, s": theirs,
+                    "polycp, s": ours,
+                    "peer / polycp": theirs / ours,
+                    "peer's objective less polycp's": excess,
+                }
+            )
+    show("Beside exact peers", rows)
+
+
+def peak_gigabytes(n: int) -> float:
+    """Return the most memory that a cubic fit holds at once, besides the caller's frame."""
+    call = fitting(series(n, 3), 3)
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e9
+
+
+def import_seconds(module: str) -> float:
+    """Return the time to start Python and import a module."""
+    return timed(
+        partial(subprocess.run, [sys.executable, "-c", f"import {module}"], check=True), 6
+    )[0]
+
+
+def at_scale() -> None:
+    """Time long series."""
+    frame, tenth = series(MILLION, 3), MILLION // 10
+    polyfit = timed(partial(np.polynomial.polynomial.polyfit, frame.t.array, frame.y.array, 3))[0]
+    even, fixed = seconds(MILLION, 3), seconds(tenth, 3)
+    pairs = {
+        "cubic, 1e6 rows, no change / polyfit": (seconds(MILLION, 3, jumps=0), polyfit),
+        "cubic, 1e6 rows, 5 changes / polyfit": (even, polyfit),
+        "cubic, 1e6 rows, 1,000 changes / polyfit": (seconds(MILLION, 3, jumps=1000), polyfit),
+        "uneven t / even t": (seconds(MILLION, 3, "uneven"), even),
+        "two covariates / none": (seconds(MILLION, 3, "covariates"), even),
+        "cubic with jumps, 1e6 / 1e5 rows": (even, fixed),
+        "line with two kinks, 1e6 / 1e5 rows": (
+            seconds(MILLION, 1, "kinks"),
+            seconds(tenth, 1, "kinks"),
+        ),
+        "default / given penalty, 1e5 rows": (seconds(tenth, 3, penalty="auto"), fixed),
+        "n_changepoints=5 / given penalty, 1e5 rows": (seconds(tenth, 3, n_changepoints=5), fixed),
+        "import polycp / import pandas": (import_seconds("polycp"), import_seconds("pandas")),
+        "peak memory in GB, 1e6 / 1e5 rows": (peak_gigabytes(MILLION), peak_gigabytes(tenth)),
+    }
+    rows = [{"case": k, "first": a, "second": b, "ratio": a / b} for k, (a, b) in pairs.items()]
+    show("At scale", rows)
+
+
+def hard_cases() -> None:
+    """Time the series and options on which the bounds do least."""
+    rows = []
+    for n in (10_000, 100_000):
+        cases = {
+            "penalty 0.01": ("jumps", {"penalty": 0.01}),
+            "half the usual penalty": ("jumps", {"penalty": penalty(n, 3) / 2}),
+            "random walk": ("random walk", {}),
+            "sine": ("sine", {}),
+            "AR(1) noise": ("AR(1)", {}),
+            "AR(1) noise, default penalty": ("AR(1)", {"penalty": "auto"}),
+            "random walk, default penalty": ("random walk", {"penalty": "auto"}),
+            "n_changepoints=3 of 5": ("jumps", {"n_changepoints": 3}),
+            "n_changepoints=7 of 5": ("jumps", {"n_changepoints": 7}),
+        }
+        for name, (shape, options) in cases.items():
+            took, result = timed(fitting(series(n, 3, shape), 3, **options))
+            row = {"case": name, "n": n, "changes": result.n_changepoints, "seconds": took}
+            rows.append({**row, "over the easy case": took / seconds(n, 3)})
+    show("Hard cases, cubic", rows, digits=2)
+
+
+def main() -> None:
+    """Run the parts that were asked for, or all."""
+    parts = {"peers": beside_peers, "scale": at_scale, "hard": hard_cases}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)} (default: all)")
+    chosen = parser.parse_args().parts or list(parts)
+    if unknown := set(chosen) - set(parts):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    for name in chosen:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

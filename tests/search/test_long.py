@@ -1,0 +1,96 @@
+"""The bounded searches, at their real block sizes, against a table of every segment's cost."""
+
+import pickle
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from polycp.search import CostCache, cache, moments, optimal_count, optimal_partition, refine
+
+N = 1300
+X = np.arange(N) / N
+SHAPES = {
+    "jumps": lambda noise: noise + 4 * (X // 0.23 % 2),
+    "kinks": lambda noise: noise + 30 * np.abs(np.abs(X - 0.5) - 0.25),
+    "bump": lambda noise: noise + 3 * (np.abs(X - 0.4) < 0.02),
+    "sine": lambda noise: noise + 5 * np.sin(25 * X),
+    "walk": np.cumsum,
+    "outliers": lambda noise: noise**3,
+}
+
+
+def series(shape, degree, min_size, uneven=False):
+    rng = np.random.default_rng([degree, min_size])
+    t = np.sort(rng.integers(0, 3 * N, N)) if uneven else np.arange(N)
+    return CostCache(t, SHAPES[shape](rng.normal(size=N)), degree, min_size=min_size)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(
+    ("degree", "min_size", "uneven", "quick"),
+    [(0, 1, False, False), (1, 4, True, False), (2, 150, False, False), (3, 8, False, True)],
+)
+def test_same_as_the_table(monkeypatch, shape, degree, min_size, uneven, quick):
+    table = series(shape, degree, min_size, uneven).table
+    monkeypatch.setattr(cache, "TABLE_ROWS", 0)
+    monkeypatch.setattr(moments, "MOST_ROWS", N * quick)
+    bounded = series(shape, degree, min_size, uneven)
+    for penalty in (degree + 2) * np.log(N) * np.array([1, 10]):
+        found = optimal_partition(bounded, penalty).indices
+        assert found.tolist() == table.penalised(penalty).tolist()
+    if degree < 2:
+        assert optimal_count(bounded, 3).indices.tolist() == table.with_count(3).tolist()
+
+
+@pytest.mark.parametrize("share", [0.5, 0.9])
+@pytest.mark.parametrize("seed", range(4))
+def test_refinement_takes_the_best_split_of_each_window(engine, seed, share):
+    rng = np.random.default_rng(seed)
+    t, given = np.arange(90.0), np.array([20, 40, 70])
+    y = rng.normal(size=90) + 3 * seed * (t // 26 % 2)
+    costs = CostCache(t, y, 1, min_size=4)
+    optimal_partition(costs, 20.0)
+
+    def rss(start, end):
+        return np.polyfit(t[start:end], y[start:end], 1, full=True)[1][0]
+
+    edges, expected = [0, *given, 90], [0]
+    for before, at, after in zip(edges, edges[1:], edges[2:], strict=False):
+        start, end = at - round(share * (at - before)), at + round(share * (after - at))
+        splits = range(max(start, expected[-1]) + 4, end - 3)
+        expected.append(min(splits, key=lambda m: rss(start, m) + rss(m, end)))
+    assert refine(costs, given, share).tolist() == expected[1:]
+
+
+def test_a_long_noiseless_series_gives_exactly_its_changes():
+    t = np.arange(40_000.0)
+    piece = np.searchsorted([7, 12_345, 12_360, 39_990], t, side="right")
+    y = (piece % 2 + 1) * (1e3 + t * 1e-3 - t**2 * 1e-7)
+    found = optimal_partition(CostCache(t, y, 2, min_size=6), 0.0)
+    assert found.indices.tolist() == [7, 12_345, 12_360, 39_990]
+
+
+def test_memory_is_linear_and_pickles_are_small():
+    def peak(n):
+        costs = CostCache(np.arange(n), np.random.default_rng(0).normal(size=n), 1, min_size=4)
+        tracemalloc.start()
+        optimal_partition(costs, 3 * np.log(n))
+        used = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert len(pickle.dumps(costs)) < 17 * n
+        return used
+
+    assert peak(160_000) < 4.2 * peak(40_000)
+
+
+def test_an_interrupted_search_leaves_the_cache_sound(monkeypatch):
+    monkeypatch.setattr(cache, "TABLE_ROWS", 0)
+    costs = series("jumps", 1, 4, uneven=True)
+
+    def interrupt(share):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        optimal_partition(costs, 25.0, advance=interrupt)
+    assert optimal_partition(costs, 25.0).indices.tolist() == costs.table.penalised(25.0).tolist()

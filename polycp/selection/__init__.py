@@ -4,6 +4,7 @@ from polycp.selection.cautions import Caution, diagnose
 from polycp.selection.choice import Selection, select
 from polycp.selection.noise import NoiseModel, estimate_noise
 from polycp.selection.path import path_table
+from polycp.selection.solver import make_cache
 
 __all__ = [
     "Caution",
@@ -11,6 +12,7 @@ __all__ = [
     "Selection",
     "diagnose",
     "estimate_noise",
+    "make_cache",
     "path_table",
     "select",
 ]

@@ -4,80 +4,121 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from polycp.regression import PiecewiseFit
+from polycp.sample import Sample
 from polycp.selection import pilot
 from polycp.selection.noise import inflation, is_exact, persistence, unevenness
-from polycp.selection.solver import Solution, Solver
+from polycp.selection.solver import Solution, Solver, make_cache
 
-EXTRA = 2.0
-CAP = 1.0
-GATE = -1.0
-SHAPE = 0
-UNEVEN = True
+# The default rule's two constants; `python -m benchmarks.selection constants` varies them.
+# BIC alone is too near the level that noise reaches in short series of few coefficients.
+MARGIN = 2.0
+# The penalty is not raised past this many times the residual sum of squares. A unit root has no
+# long-run variance, and would otherwise hide every change, however large.
+CEILING = 1.0
+
 # The iteration settles in a few searches, and stops if it meets a fit twice; this bounds its time.
-_MOST_SEARCHES = 30
+_MOST_SEARCHES = 40
+# A series ten times as long as an excerpt starts from this share of what its excerpts settle on.
+_EXCERPT_ROWS, _EXCERPT_SHARE = 800, 0.8
 
 
 @dataclass(frozen=True)
 class Demand:
-    """The penalty that a fit's residuals call for, and its ingredients."""
+    """The penalty that a fit's residuals call for.
+
+    It is ``plain`` for independent, even noise, times the inflation of ``phi`` and times
+    ``unevenness``, unless the ceiling holds it down.
+    """
 
     penalty: float
+    plain: float
     phi: float = 0.0
     unevenness: float = 1.0
-    capped: bool = False
+
+    @property
+    def capped(self) -> bool:
+        """Whether the ceiling holds the penalty down."""
+        return self.penalty < self.plain * inflation(self.phi) * self.unevenness
 
 
-def bic_price(n: int, n_coefficients: int) -> float:
+def bic_price(sample: Sample) -> float:
     """Return what BIC charges for a segment's coefficients and its position."""
-    return (n_coefficients + 1) * math.log(n)
+    return (sample.n_coefficients + 1) * math.log(sample.n)
+
+
+def bic_level(solver: Solver) -> float:
+    """Return a penalty a little below BIC's, without a search."""
+    level = bic_price(solver.sample) * pilot.pilot_variance(solver)
+    return max(level, pilot.least_penalty(solver.cache))
 
 
 def bic_demand(fit: PiecewiseFit, noise: str) -> Demand:
     """Return BIC's penalty. The noise is independent unless AR(1) was asked for."""
     phi = persistence(fit)[0] if noise == "ar1" else 0.0
-    variance = fit.rss / max(fit.df_resid, 1) * inflation(phi)
-    return Demand(bic_price(fit.sample.n, fit.sample.n_coefficients) * variance, phi)
+    plain = bic_price(fit.sample) * fit.rss / max(fit.df_resid, 1)
+    return Demand(plain * inflation(phi), plain, phi)
 
 
 def auto_demand(fit: PiecewiseFit, noise: str) -> Demand:
     """Return the default rule's penalty."""
-    sample = fit.sample
-    phi, evidence = (0.0, 0.0) if noise == "iid" else persistence(fit)
-    if evidence < GATE:
-        phi = 0.0
-    uneven = unevenness(fit, phi) if UNEVEN else 1.0
-    price = bic_price(sample.n, sample.n_coefficients) + EXTRA / max(sample.n_coefficients, 1)
-    plain = price / max(fit.df_resid - len(fit.indices), 1)
-    wanted, most = math.expm1(plain) * inflation(phi) * uneven, max(math.expm1(plain), CAP)
-    if SHAPE:
-        wanted = math.expm1(min(plain * inflation(phi) * uneven, 50))
-    return Demand(fit.rss * min(wanted, most), phi, uneven, wanted > most)
+    phi = 0.0 if noise == "iid" else persistence(fit)[0]
+    uneven = unevenness(fit, phi)
+    # With the variance unknown, a change must have df * log(RSS without / RSS with) above the
+    # price. In a long series that is the price times the variance.
+    df = max(fit.df_resid - len(fit.indices), 1)
+    plain = fit.rss * math.expm1(min((bic_price(fit.sample) + MARGIN) / df, 30))
+    most = max(plain, CEILING * fit.rss)
+    return Demand(min(plain * inflation(phi) * uneven, most), plain, phi, uneven)
 
 
-def settle(solver: Solver, demand: Callable[[PiecewiseFit], Demand]) -> tuple[Solution, Demand]:
+def settle(
+    solver: Solver, demand: Callable[[PiecewiseFit], Demand]
+) -> tuple[Solution, Demand | None]:
     """Find a penalty whose optimum has residuals that call for that same penalty.
 
     There can be several. Starting low finds the one with the most changes: from above, changes
-    that are not yet fitted would pass for correlated noise, and keep the penalty high.
+    that are not yet fitted would pass for correlated noise, and keep the penalty high. The
+    demand is None if the fit leaves no residuals to go by.
     """
-    sample, least = solver.sample, pilot.least_penalty(solver.cache)
-    start = bic_price(sample.n, sample.n_coefficients) * pilot.pilot_variance(solver)
-    found = solver.at(max(start, least))
-    met: dict[bytes, tuple[Solution, Demand]] = {}
+    least = pilot.least_penalty(solver.cache)
+    found, asked = solver.at(_start(solver, demand)), None
+    met: dict[bytes, tuple[Solution, Demand | None]] = {}
     for _ in range(_MOST_SEARCHES):
         key = found.indices.tobytes()
         if key in met:
-            # In a cycle, the fewest changes are the ones that every member's penalty allows.
-            later = list(met)[list(met).index(key) + 1 :]
-            cycle = [(found, met[key][1]), *(met[other] for other in later)]
+            # Usually the last fit has repeated itself. Of a longer cycle, take the fewest changes.
+            cycle = [(found, asked), *list(met.values())[list(met).index(key) + 1 :]]
             return min(cycle, key=lambda member: member[0].count)
         fit = solver.fit(found.indices)
         if is_exact(fit):
-            return found, Demand(found.penalty)
-        wanted = demand(fit)
-        met[key] = found, wanted
-        if not found.count and wanted.penalty >= found.penalty and not sample.fixed.shape[1]:
-            return replace(found, penalty=wanted.penalty), wanted
-        found = solver.at(max(wanted.penalty, least))
-    return met[key]
+            if not found.count or fit.df_resid > fit.rank or pilot.explains_all(solver, found):
+                return found, None
+            # It is exact only for having about as many coefficients as rows.
+            found, asked = solver.at(4 * found.penalty), None
+            continue
+        met[key] = found, asked
+        asked = demand(fit)
+        if not found.count and asked.penalty >= found.penalty and not fit.sample.fixed.shape[1]:
+            return replace(found, penalty=asked.penalty), asked
+        found = solver.at(max(asked.penalty, least))
+    return found, asked
+
+
+def _start(solver: Solver, demand: Callable[[PiecewiseFit], Demand]) -> float:
+    """Return the first penalty: below the last, but in a long series not far, as that is slow."""
+    sample, level = solver.sample, bic_level(solver)
+    if sample.n < 10 * _EXCERPT_ROWS or pilot.looks_plain(solver):
+        return level
+    if sample.fixed.shape[1]:
+        rest = sample.y - solver.fit(solver.stretches()).fixed_part
+        sample = replace(sample, y=rest, fixed=sample.fixed[:, :0])
+    sample = replace(sample, min_size=min(sample.min_size, _EXCERPT_ROWS // 10))
+    variances = []
+    for start in sample.n * np.array([1, 3, 5]) // 7:
+        excerpt = sample.take(slice(start, start + _EXCERPT_ROWS))
+        found, _ = settle(Solver(excerpt, make_cache(excerpt)), demand)
+        variances.append(found.penalty / bic_price(excerpt))
+    return max(level, _EXCERPT_SHARE * bic_price(sample) * float(np.median(variances)))

@@ -10,7 +10,7 @@ from polycp.progress import Advance
 from polycp.regression import PiecewiseFit, fit_pieces
 from polycp.sample import Ints, Sample
 from polycp.search import CostCache
-from polycp.selection import pilot
+from polycp.selection import explain, pilot
 from polycp.selection.automatic import auto_demand, bic_demand, settle
 from polycp.selection.noise import NoiseModel, estimate_noise
 from polycp.selection.solver import Solution, Solver
@@ -48,6 +48,11 @@ class Selection:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "fit"}
 
+    @property
+    def assumes_independence(self) -> bool:
+        """Whether the rule would take correlated noise for changes."""
+        return self.rule == "cv" or (self.rule == "bic" and self.noise_option != "ar1")
+
     @cached_property
     def fit(self) -> PiecewiseFit:
         """The least squares fit at the final changes, made on first use."""
@@ -74,36 +79,39 @@ def select(
     solver = Solver(sample, cache, advance)
     if indices is not None:
         rule, found = "known", Solution(indices, math.nan, math.nan)
-        text = "The changes were given, so there was no search."
+        text = explain.KNOWN
     elif n_changepoints is not None:
         rule, found = "count", solver.with_count(n_changepoints)
-        text = "The number of changes was given, and their positions minimise the squared error."
+        text = explain.COUNT
     elif isinstance(penalty, str):
         solver.expect_many()
         rule, (found, text) = penalty, _by_rule(solver, penalty, noise)
     else:
         rule, found = "given", solver.at(penalty)
-        text = f"The penalty, {penalty:.4g} for each change, was given."
+        text = explain.given(penalty)
     costs, final = solver.costs(found.indices), found.indices
     if indices is None and refine:
         final = search.refine(costs, found.indices, refine)
     if indices is None and sample.fixed.shape[1]:
-        text += (
-            " The changes and the fixed terms were fitted in turn until neither moved, "
-            "which can end at a local optimum."
-        )
+        text += explain.FIXED
     objective = found.rss + found.penalty * (found.count + 1)
-    return Selection(sample, costs, rule, found.indices, final, found.penalty, objective, text, noise)
+    return Selection(
+        sample, costs, rule, found.indices, final, found.penalty, objective, text, noise
+    )
 
 
 def _by_rule(solver: Solver, rule: str, noise: str) -> tuple[Solution, str]:
     if exact := pilot.exact_solution(solver):
-        return exact, "There is no noise: these are the fewest changes that fit exactly."
+        return exact, explain.EXACT
     if rule == "cv":
-        return cross_validate(solver)[0], "Cross-validation chose the number of changes."
-    demand = partial(auto_demand if rule == "auto" else bic_demand, noise=noise)
-    found, wanted = settle(solver, demand)
-    if rule == "auto" and not pilot.explains_all(solver, found):
-        variance = max(found.rss / solver.sample.n, pilot.pilot_variance(solver))
-        found = past_outliers(solver, found, variance)
-    return found, f"The penalty, {found.penalty:.4g}, was worked out from the residuals."
+        found, best = cross_validate(solver)
+        return found, explain.validated(found, best)
+    settled, demand = settle(
+        solver, partial(bic_demand if rule == "bic" else auto_demand, noise=noise)
+    )
+    if pilot.explains_all(solver, settled):
+        return settled, explain.EXACT
+    if rule == "bic":
+        return settled, explain.bic(settled, demand)
+    found = past_outliers(solver, settled)
+    return found, explain.automatic(settled, demand) + explain.outliers(settled, found)

@@ -47,8 +47,7 @@ def estimate_noise(sample: Sample, fit: PiecewiseFit, noise: str) -> NoiseModel:
         kind = "ar1" if noise == "ar1" else "iid"
         return NoiseModel(kind, 0.0, fit.sigma, "The fit is exact, so there is no noise to model.")
     phi, evidence = persistence(fit)
-    # Two decimals would round a near unit root to 1.
-    shown = f"{phi:.2f}" if phi < 0.99 else f"{math.floor(phi * 1e4) / 1e4}"
+    shown = phi_text(phi)
     if noise == "ar1":
         text = f"The noise is taken as AR(1), as asked, with φ = {shown}."
     elif evidence > math.log(sample.n):
@@ -57,6 +56,11 @@ def estimate_noise(sample: Sample, fit: PiecewiseFit, noise: str) -> NoiseModel:
         text = "The noise is taken as independent: the residuals show no clear autocorrelation."
         return NoiseModel("iid", 0.0, fit.sigma, text)
     return NoiseModel("ar1", phi, fit.sigma, text)
+
+
+def phi_text(phi: float) -> str:
+    """Write phi so that a near unit root is not rounded to 1."""
+    return f"{phi:.2f}" if phi < 0.99 else f"{math.floor(phi * 1e4) / 1e4}"
 
 
 def inflation(phi: float) -> float:
@@ -122,7 +126,9 @@ def outlier_square(n: int) -> float:
 def local_variances(sample: Sample, values: Floats) -> tuple[Ints, Ints, Floats]:
     """Return the first row, length and mean square of about √n stretches; outliers are clipped."""
     squares = values**2
-    squares = np.minimum(squares, outlier_square(sample.n) * squares.mean())
+    # A wild value inflates the mean that it is clipped by, so it takes a few passes.
+    for _ in range(3):
+        squares = np.minimum(squares, outlier_square(sample.n) * squares.mean())
     even = np.linspace(0, sample.n, math.isqrt(sample.n), endpoint=False).astype(np.intp)
     starts = np.unique(np.searchsorted(sample.t, sample.t[even]))
     lengths = np.diff(starts, append=sample.n)

@@ -9,6 +9,7 @@ from polycp.search import CostCache
 from polycp.selection.solver import Solution, Solver
 
 _MOST_WINDOWS = 2000
+_LONGER, _AGREEMENT = 32, 1.15
 _ROWS_CHECKED = 200
 # A smooth curve can be cut until its error is about the penalty. An exact fit is far below it.
 _EXACT_MARGIN = 1000
@@ -17,18 +18,27 @@ _EXACT_MARGIN = 1000
 def pilot_variance(solver: Solver) -> float:
     """Return a value that the noise's variance is unlikely to be below, whatever the changes."""
     cache = solver.costs(solver.stretches())
-    length = min(solver.sample.n_coefficients + 2, cache.n)
-    starts = _spread(cache.n - length + 1, _MOST_WINDOWS)
-    costs = cache.cost(starts, starts + length)
-    # On two degrees of freedom the median is 2 log 2 times the variance, and the mean twice it.
-    variance = float(np.median(costs)) / (2 * math.log(2))
-    if variance <= cache.rounding_floor / cache.n:
-        # Counts and rounded values are often equal several times in a row.
-        variance = float(costs.mean()) / 2
+    variance = _window_variance(cache, 2)
     if variance <= cache.rounding_floor / cache.n:
         variance = solver.unchanged().rss / cache.n
-    independent = min(len(starts), cache.n / 2)
-    return variance * math.exp(-3 / math.sqrt(independent))
+    # The median of this many independent windows has a relative error near 1 / sqrt(windows).
+    return variance * math.exp(-3 / math.sqrt(min(_MOST_WINDOWS, cache.n / 2)))
+
+
+def looks_plain(solver: Solver) -> bool:
+    """Tell whether short and longer windows agree, as they do in independent Gaussian noise."""
+    cache = solver.costs(solver.stretches())
+    return _window_variance(cache, _LONGER) <= _AGREEMENT * _window_variance(cache, 2)
+
+
+def _window_variance(cache: CostCache, df: int) -> float:
+    length = min(cache.n_coefficients + df, cache.n)
+    starts = _spread(cache.n - length + 1, _MOST_WINDOWS * 2 // max(df // 4, 2))
+    costs = cache.cost(starts, starts + length) / df
+    # Wilson and Hilferty's approximation to the median of a chi-square.
+    variance = float(np.median(costs)) / (1 - 2 / (9 * df)) ** 3
+    # Counts and rounded values are often equal several times in a row.
+    return variance if variance > cache.rounding_floor / cache.n else float(costs.mean())
 
 
 def least_penalty(cache: CostCache) -> float:

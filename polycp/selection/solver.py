@@ -53,15 +53,7 @@ class Solver:
 
     def for_sample(self, sample: Sample) -> "Solver":
         """Return the solver of other rows, which reports to the same progress bar."""
-        cache = CostCache(
-            sample.t,
-            sample.y,
-            sample.degree,
-            covariates=sample.covariates,
-            weights=sample.weights,
-            min_size=sample.min_size,
-        )
-        other = Solver(sample, cache, self._progress())
+        other = Solver(sample, make_cache(sample), self._progress())
         other.expect_many()
         return other
 
@@ -137,6 +129,18 @@ class Solver:
         left = (2 / 3) ** self._searches
         self._searches += 1
         return lambda share: advance(1 - left + share * left / 3)
+
+
+def make_cache(sample: Sample) -> CostCache:
+    """Return the segment-cost cache of a sample."""
+    return CostCache(
+        sample.t,
+        sample.y,
+        sample.degree,
+        covariates=sample.covariates,
+        weights=sample.weights,
+        min_size=sample.min_size,
+    )
 
 
 def tie(fewer: Solution, more: Solution) -> float:

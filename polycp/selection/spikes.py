@@ -3,6 +3,7 @@
 import numpy as np
 
 from polycp.sample import Floats
+from polycp.selection.automatic import MARGIN, bic_price
 from polycp.selection.noise import outlier_square
 from polycp.selection.solver import Solution, Solver
 
@@ -11,14 +12,13 @@ _SHORT = 4
 _MOST_TRIALS = 4
 
 
-def past_outliers(solver: Solver, found: Solution, variance: float) -> Solution:
+def past_outliers(solver: Solver, found: Solution) -> Solution:
     """Return the optimum at a higher penalty, if it is better once no row can cost much.
 
     Least squares pays for two changes to give a wild value a short segment of its own. The
     rivals are the optima at the penalties that would merge short segments away. They are judged
     at the original penalty, with each squared residual capped at that of an outlier.
     """
-    cap = outlier_square(solver.sample.n) * variance
 
     def objective(rival: Solution) -> float:
         squares = solver.fit(rival.indices).weighted_resid ** 2
@@ -27,6 +27,8 @@ def past_outliers(solver: Solver, found: Solution, variance: float) -> Solution:
     penalties = _merging_penalties(solver, found)
     if not len(penalties):
         return found
+    # The penalty is a price times the variance, and the cap is to the same scale.
+    cap = found.penalty * outlier_square(solver.sample.n) / (bic_price(solver.sample) + MARGIN)
     best, least = found, objective(found)
     for penalty in penalties:
         rival = solver.at(float(penalty))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,15 +10,18 @@ from polycp.errors import OptionError
 from polycp.regression import PiecewiseFit
 from polycp.sample import Sample
 from polycp.selection import pilot
-from polycp.selection.automatic import bic_price
+from polycp.selection.automatic import bic_level
 from polycp.selection.noise import time_starts
 from polycp.selection.solver import Solution, Solver, tie
 
 # Candidates are told apart down to this share of their number of changes.
 _RESOLUTION = 0.1
 # The penalty falls by this factor until this many changes beyond the best have done no better.
-_STEP, _PATIENCE = 1.5, 3
-_MOST_STEPS = 40
+_STEP, _PATIENCE = 1.25, 3
+# Searches at low penalties are slow in longer series. There the fall ends at one worse candidate,
+# or after two steps without a new one, and only the gaps beside the best are filled.
+_THOROUGH_ROWS = 2000
+_MOST_STEPS = 100
 
 
 def cross_validate(solver: Solver) -> tuple[Solution, int]:
@@ -41,32 +45,44 @@ def cross_validate(solver: Solver) -> tuple[Solution, int]:
 
 
 def _best_candidate(solver: Solver, held: Sample) -> Solution:
-    candidates: dict[int, tuple[float, Solution]] = {}
-
-    def score(found: Solution) -> Solution:
-        if found.count not in candidates:
-            candidates[found.count] = _loss(solver.fit(found.indices), held), found
-        return found
-
-    def best() -> Solution:
-        limit = min(loss for loss, _ in candidates.values()) * (1 + 1e-9) + floor
-        return candidates[min(k for k, (loss, _) in candidates.items() if loss <= limit)][1]
-
+    """Return the optimum of the training rows, over all penalties, with the least loss."""
     floor, least = solver.cache.rounding_floor, pilot.least_penalty(solver.cache)
-    last, penalty = score(solver.unchanged()), _bic_level(solver)
+    thorough = solver.sample.n <= _THOROUGH_ROWS
+    losses: dict[int, float] = {}
+    candidates: dict[int, Solution] = {}
+
+    def enter(found: Solution) -> Solution:
+        """Score a candidate, and return the best so far: the fewest changes among equals."""
+        if found.count not in candidates:
+            candidates[found.count] = found
+            losses[found.count] = _loss(solver.fit(found.indices), held)
+        limit = min(losses.values()) * (1 + 1e-9) + floor
+        return candidates[min(count for count, loss in losses.items() if loss <= limit)]
+
+    best, penalty, idle = enter(solver.unchanged()), bic_level(solver), 0
     for _ in range(_MOST_STEPS):
-        gaps = [(last, last := score(solver.at(max(penalty, least))))]
-        while gaps:
-            fewer, more = gaps.pop()
-            if more.count - fewer.count > max(1, _RESOLUTION * fewer.count):
-                middle = score(solver.at(tie(fewer, more)))
-                if fewer.count < middle.count < more.count:
-                    gaps += [(fewer, middle), (middle, more)]
-        enough = last.count >= (1 + _RESOLUTION) * best().count + _PATIENCE
-        if enough or last.rss <= floor or last.count >= solver.cache.max_changepoints:
+        last = solver.at(max(penalty, least))
+        idle = idle + 1 if last.count in candidates else 0
+        best = enter(last)
+        beyond = last.count - (1 + _RESOLUTION) * best.count
+        enough = beyond >= _PATIENCE if thorough else beyond > 0 or idle > 1
+        if enough or penalty <= least or last.count >= solver.cache.max_changepoints:
             break
-        penalty /= _STEP
-    return best()
+        penalty = 0.0 if last.rss <= floor else penalty / _STEP
+
+    tried: set[tuple[int, int]] = set()
+    # Each gap is tried once, and there are fewer counts than rows, so this ends.
+    while gaps := [
+        (fewer, more)
+        for fewer, more in pairwise(sorted(candidates))
+        if more - fewer > max(1, _RESOLUTION * fewer)
+        and (fewer, more) not in tried
+        and (thorough or best.count in (fewer, more))
+    ]:
+        fewer, more = gaps[0]
+        tried.add((fewer, more))
+        best = enter(solver.at(tie(candidates[fewer], candidates[more])))
+    return best
 
 
 def _loss(fit: PiecewiseFit, held: Sample) -> float:
@@ -92,7 +108,7 @@ def _nearest_count(solver: Solver, count: int) -> Solution:
     fewer = solver.unchanged()
     if not count:
         return solver.at(max(fewer.rss, least))
-    penalty = _bic_level(solver)
+    penalty = bic_level(solver)
     for _ in range(_MOST_STEPS):
         more = solver.at(max(penalty, least))
         if more.count >= count or penalty <= least or more.count >= solver.cache.max_changepoints:
@@ -107,7 +123,3 @@ def _nearest_count(solver: Solver, count: int) -> Solution:
     if more.count - count < count - fewer.count:
         return more
     return fewer if math.isfinite(fewer.penalty) else solver.at(max(fewer.rss, least))
-
-
-def _bic_level(solver: Solver) -> float:
-    return bic_price(solver.sample.n, solver.sample.n_coefficients) * pilot.pilot_variance(solver)

@@ -97,8 +97,13 @@ class Results:
 
     @property
     def kinds(self) -> list[str]:
-        """What changes at each change, such as ``"level"``, ``"slope"`` or ``"curvature"``."""
-        return self.rate_bounds()["kind"].tolist()
+        """What changes at each change: the lowest derivative that the data show to jump.
+
+        That is ``"level"``, ``"slope"``, ``"curvature"``, ``"derivative 3"`` and so on; or
+        ``"covariates"`` if only their effects change; or ``"unclear"`` if it is too weak to tell.
+        """
+        self._estimate.price_splits(range(self.n_changepoints))
+        return [change.kind for change in self._estimate.changes]
 
     @property
     def penalty(self) -> float:
@@ -237,7 +242,8 @@ class Results:
     def get_prediction(self, newdata: Any = None, *, level: float = 0.95) -> pd.DataFrame:
         """Return the mean with confidence and prediction intervals, as statsmodels names them.
 
-        The intervals take the changes as known.
+        These are the textbook intervals, with the fit's ``cov_type``. They take the changes as
+        known, and allow for autocorrelation only with ``cov_type="HAC"``.
         """
         return tables.get_prediction(self._analysis, newdata, check_level(level))
 

@@ -9,7 +9,7 @@ import polycp
 from benchmarks.common import show
 from benchmarks.inference.cases import CURVE, JUMP, KINK, Case, Plan
 
-_KINDS = ["level", "slope", "curvature"]
+_KINDS = ["level", "slope", "curvature", "unclear"]
 _SIZES = (200, 1000, 4000, 20000)
 
 

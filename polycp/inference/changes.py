@@ -10,7 +10,8 @@ from polycp import theory
 from polycp.inference.joining import knot_profile
 from polycp.inference.knots import FarEnd, KnotWindow, free_end
 from polycp.inference.location import Profile, effective_df, effective_tries
-from polycp.inference.smoothness import smoothness
+from polycp.inference.significance import SplitTest
+from polycp.inference.smoothness import join_allowance, smoothness
 from polycp.options import FitOptions
 from polycp.regression import PiecewiseFit
 from polycp.regression.covariance import (
@@ -27,6 +28,7 @@ from polycp.selection import NoiseModel
 _KINDS = ("level", "slope", "curvature")
 # A segment's own variance is used if it is this many standard errors above the overall one.
 _NOISIER = 2.5
+_SIGNIFICANT = 0.05
 
 
 class Context(Protocol):
@@ -49,6 +51,7 @@ class Context(Protocol):
     @property
     def loose_ends(self) -> tuple[list[FarEnd], list[FarEnd]]: ...
     def splits(self, k: int) -> tuple[Ints, Floats]: ...
+    def change_test(self, k: int) -> SplitTest: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +92,9 @@ class Change:
         context, position, sample = self.context, self.position, self.context.fit.sample
         variance, df = self._variance()
         if context.known:
-            return Profile(np.array([position]), np.zeros(1), position, variance, df, np.nan)
+            sides = context.cache.cost([self.start, position], [position, self.stop])
+            rss = sides.sum(keepdims=True)
+            return Profile(np.array([position]), rss, position, variance, df, np.nan)
         positions, rss = context.splits(self.k)
         tries = self._tries(max(sample.degree, 0), rss, variance)
         return Profile(positions, rss, position, variance, df, tries)
@@ -150,39 +155,55 @@ class Change:
 
     @cached_property
     def rates(self) -> theory.Rates:
-        """The paper's rates, at the order that the data support.
-
-        Estimates of κ are never zero. So an order counts towards the set S only if it is the
-        lowest at which the pieces cannot be joined, or is higher and stands out from its error.
-        """
-        fit, variance = self.context.fit, self.context.variance
-        sample, count, lowest = fit.sample, len(fit.indices), self.smoothness + 1
-        if sample.degree < 0 or not np.isfinite(variance):
+        """The paper's rates, at the order that the data support."""
+        fit = self.context.fit
+        if fit.sample.degree < 0 or not np.isfinite(self._sigma):
             return theory.Rates(self.spacing, 0)
-        weight = 1.0 if sample.weights is None else sample.weights[self.start : self.stop].mean()
-        sigma = float(np.sqrt(variance / weight))
-        orders = np.arange(sample.degree + 1)
-        counts = (orders == lowest) | ((orders > lowest) & self.stands_out[orders])
-        rho = np.where(counts, np.nan_to_num(self.rho), 0.0)
-        threshold = theory.signal_threshold(sample.n, n_changepoints=count, sigma=sigma)
-        found = theory.rate_order(rho, threshold, sample.n, sigma=sigma)
-        order = lowest if found is None else found
-        # The same noise inflates ρ, so the change as a whole must also clear what noise gains.
-        noise_gain = (sample.n_coefficients + 1) * np.log(sample.n) * variance
-        detectable = found is not None and self._rss_whole - self._rss_apart >= noise_gain
-        kappa, smooth = np.nan_to_num(self.kappa), order == lowest
-        return theory.Rates.of(
-            kappa, order, self.spacing, sample.n, count, sigma, smooth, bool(detectable)
-        )
+        # Noise inflates ρ at a change that was searched for, so its test must agree.
+        detectable = self._rate_order is not None
+        detectable = detectable and self.context.change_test(self.k).p_value <= _SIGNIFICANT
+        kappa, smooth = np.nan_to_num(self.kappa), self.order == self.smoothness + 1
+        sizes = self.spacing, fit.sample.n, len(fit.indices)
+        return theory.Rates.of(kappa, self.order, *sizes, self._sigma, smooth, detectable)
+
+    @property
+    def order(self) -> int:
+        """The paper's r; if no order is strong enough, the lowest that cannot be joined."""
+        return self.smoothness + 1 if self._rate_order is None else self._rate_order
 
     @cached_property
     def kind(self) -> str:
-        """What changes, in words: the name of the order in `rates`."""
-        powers = self.context.fit.sample.degree + 1
+        """What changes, in words: the name of `order`, if the data can tell it."""
+        powers, apart = self.context.fit.sample.degree + 1, self.apart
         if not powers or (self.stands_out[powers:].any() and not self.stands_out[:powers].any()):
             return "covariates"
-        order = self.rates.order
-        return _KINDS[order] if order < len(_KINDS) else f"derivative {order}"
+        # Where even "no change" would pass as a join, passing says nothing about smoothness.
+        if powers > 1 and self._rss_whole - apart.rss.min() <= join_allowance(apart):
+            return "unclear"
+        return _KINDS[self.order] if self.order < len(_KINDS) else f"derivative {self.order}"
+
+    @cached_property
+    def _rate_order(self) -> int | None:
+        """The order in the paper's set S with the sharpest rate; None if S is empty.
+
+        Estimates of κ are never zero. So an order counts towards S only if it is the lowest at
+        which the pieces cannot be joined, or is higher and stands out from its error.
+        """
+        fit, sigma, lowest = self.context.fit, self._sigma, self.smoothness + 1
+        if not np.isfinite(sigma):
+            return None
+        orders, n = np.arange(fit.sample.degree + 1), fit.sample.n
+        counts = (orders == lowest) | ((orders > lowest) & self.stands_out[orders])
+        rho = np.where(counts, np.nan_to_num(self.rho), 0.0)
+        threshold = theory.signal_threshold(n, n_changepoints=len(fit.indices), sigma=sigma)
+        return theory.rate_order(rho, threshold, n, sigma=sigma)
+
+    @cached_property
+    def _sigma(self) -> float:
+        """The paper's σ: the long-run standard deviation of a row of the local mean weight."""
+        weights = self.context.fit.sample.weights
+        weight = 1.0 if weights is None else weights[self.start : self.stop].mean()
+        return float(np.sqrt(self.context.variance / weight))
 
     def _tries(self, order: int, rss: Floats, variance: float) -> float:
         gain = (self._rss_whole - rss.min()) / variance
@@ -236,17 +257,5 @@ class Change:
         return result
 
     @cached_property
-    def _costs(self) -> Floats:
-        starts, stops = (
-            [self.start, self.start, self.position],
-            [self.stop, self.position, self.stop],
-        )
-        return self.context.cache.cost(np.array(starts), np.array(stops))
-
-    @property
     def _rss_whole(self) -> float:
-        return float(self._costs[0])
-
-    @property
-    def _rss_apart(self) -> float:
-        return float(self._costs[1:].sum())
+        return float(self.context.cache.cost([self.start], [self.stop])[0])

@@ -15,10 +15,13 @@ from polycp.regression.covariance import (
     unit_covariance,
 )
 from polycp.regression.stretches import drop_aliased
-from polycp.sample import Floats
+from polycp.sample import Floats, Ints
 
-# How many plausible positions of a change are refitted, spread over its confidence set.
-_REFITS = 9
+# A change's confidence set is cut into this many runs at most; the best of each is refitted.
+_REFITS = 64
+# With 1, the region of position and coefficient would be an ellipse. In simulations of a kink
+# that covers 94.5% to 96%; this keeps the coverage above the level.
+_THRIFT = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,33 +94,32 @@ def adjusted(estimate: Estimate, k: int, level: float) -> Coefficients:
 
 def _stretch(estimate: Estimate, k: int, change: Change, reach: Floats, level: float) -> Floats:
     """Return how far beyond ``reach``, down and up, the intervals go as one end moves."""
-    profile, rows = change.profile, estimate.fit.pieces[k].rows
-    plausible = profile.plausible(level)
-    chosen = plausible[np.linspace(0, len(plausible) - 1, _REFITS).round().astype(np.intp)]
-    stretch = np.zeros((2, len(reach)))
-    others = np.setdiff1d(chosen, [change.position])
-    if not len(others):
-        return stretch
-    centre, spread = _refit(estimate, k, rows.start, rows.stop)
-    used = profile.statistic[np.searchsorted(profile.positions, others)] / profile.cutoff(level)
-    for position, share in zip(others, np.minimum(used, 1.0), strict=True):
-        ends = (position, rows.stop) if change.k < k else (rows.start, position)
-        moved, moved_spread = _refit(estimate, k, *ends)
-        # A less likely position has used up some of the likelihood that the interval may spend.
-        left = reach * moved_spread / spread * np.sqrt(1 - share)
-        stretch = np.fmax(stretch, np.array([centre - moved, moved - centre]) + left - reach)
-    return stretch
+    profile = change.profile
+    used = profile.statistic / profile.cutoff(level)
+    plausible = np.flatnonzero(used <= 1)
+    runs = np.array_split(plausible, min(len(plausible), _REFITS))
+    own = np.searchsorted(profile.positions, change.position)
+    chosen = np.union1d([run[used[run].argmin()] for run in runs], [own])
+    if len(chosen) == 1:
+        return np.zeros((2, len(reach)))
+    moved, spread = _refits(estimate, k, profile.positions[chosen], at_start=change.k < k)
+    own = np.searchsorted(chosen, own)
+    # A less likely position has used up some of the likelihood that the interval may spend.
+    left = reach * spread / spread[own] * np.sqrt(1 - np.minimum(used[chosen, None], 1) ** _THRIFT)
+    beyond = np.array([moved[own] - moved, moved - moved[own]]) + left - reach
+    return np.asarray(np.fmax.reduce(beyond, axis=1, initial=0.0))
 
 
-def _refit(estimate: Estimate, k: int, start: int, stop: int) -> tuple[Floats, Floats]:
-    """Return plain coefficients on these rows in segment ``k``'s basis, and their unit errors."""
-    series, sample = estimate.series, estimate.sample
-    factor = series.factor(start, stop, sample.t[estimate.fit.pieces[k].rows.start])
-    factor, kept = drop_aliased(factor, intercept=sample.degree >= 0)
-    functionals = np.linalg.inv(factor[:-1, :-1])
-    functionals[: sample.degree + 1] /= series.span ** np.arange(sample.degree + 1)[:, None]
-    functionals[~kept] = np.nan
-    return functionals @ factor[:-1, -1], standard_errors(functionals, np.eye(len(kept)))
+def _refits(estimate: Estimate, k: int, ends: Ints, *, at_start: bool) -> tuple[Floats, Floats]:
+    """Return segment ``k``'s plain coefficients and unit errors, with one end at each row."""
+    series, degree, rows = estimate.series, estimate.sample.degree, estimate.fit.pieces[k].rows
+    other, way = (rows.stop, -1) if at_start else (rows.start, 1)
+    factors = series.running(other, ends[::way], estimate.sample.t[rows.start])[::way]
+    factors, kept = drop_aliased(factors, intercept=degree >= 0)
+    inverse = np.linalg.inv(factors[:, :-1, :-1])
+    units = np.where(kept, 1.0, np.nan)
+    units[:, : degree + 1] /= series.span ** np.arange(degree + 1)
+    return (inverse @ factors[:, :-1, -1:])[..., 0] * units, np.linalg.norm(inverse, axis=2) * units
 
 
 def _coefficient_map(estimate: Estimate, k: int) -> Floats:

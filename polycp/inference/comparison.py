@@ -12,7 +12,7 @@ from polycp.inference.prediction import Points, predict_mean
 from polycp.inference.significance import f_test
 from polycp.options import FitOptions
 from polycp.regression import Joins, PiecewiseFit
-from polycp.regression.whitening import whiten, whitened_rss
+from polycp.regression.whitening import whitened_rss
 from polycp.sample import Floats, Ints, Sample
 
 
@@ -56,21 +56,34 @@ def n_parameters(found: Estimate) -> int:
     return found.fit.rank + (0 if found.known else len(found.indices))
 
 
-def log_likelihood(fit: PiecewiseFit, *, ar1: bool = False) -> float:
-    """Return the Gaussian log-likelihood; with ``ar1``, at the residuals' own autocorrelation."""
-    resid, n = fit.weighted_resid, fit.sample.n
-    if not fit.rss:
+def log_likelihood(fit: PiecewiseFit, phi: float = 0.0) -> float:
+    """Return the greatest Gaussian log-likelihood of the fit's model, given AR(1)'s ``phi``."""
+    rss, n = whitened_rss(fit, phi), fit.sample.n
+    if not rss:
         return math.inf
-    phi = float(resid[1:] @ resid[:-1]) / fit.rss if ar1 else 0.0
-    innovations = whiten(resid, phi)
     jacobian = math.log(1 - phi**2) / 2 + float(np.log(fit.sample.root_weights).sum())
-    return jacobian - n / 2 * (math.log(2 * math.pi * float(innovations @ innovations) / n) + 1)
+    return jacobian - n / 2 * (math.log(2 * math.pi * rss / n) + 1)
+
+
+def ar1_log_likelihood(fit: PiecewiseFit) -> float:
+    """Return the greatest log-likelihood over ``phi`` too."""
+    from scipy.optimize import minimize_scalar
+
+    if not (fit.rss and fit.df_resid):
+        return math.inf
+    best = minimize_scalar(
+        lambda z: -log_likelihood(fit, math.tanh(z)),
+        bounds=(-3, 6),
+        method="bounded",
+        options={"xatol": 0.05 / math.sqrt(fit.sample.n)},
+    )
+    return -float(best.fun)
 
 
 def bic(found: Estimate, *, ar1: bool = False) -> float:
     """Return BIC as statsmodels does, with the estimated changes counted as parameters."""
-    count = n_parameters(found) + ar1
-    return count * math.log(found.sample.n) - 2 * log_likelihood(found.fit, ar1=ar1)
+    likelihood = (ar1_log_likelihood if ar1 else log_likelihood)(found.fit)
+    return (n_parameters(found) + ar1) * math.log(found.sample.n) - 2 * likelihood
 
 
 def chow_test(single: Estimate, split: Estimate, phi: float) -> tuple[float, float]:

@@ -101,7 +101,7 @@ class Segment:
         return fit_pieces(sample, np.array([], np.intp)), exog, places
 
     def _statsmodels(self, fit: PiecewiseFit, exog: pd.DataFrame, places: Ints) -> Any:
-        from statsmodels.regression.linear_model import OLS, WLS
+        from statsmodels.regression import linear_model as linear
 
         piece, sample, rule = fit.pieces[0], fit.sample, self._estimate.options.covariance
         kept = piece.estimable[places]
@@ -109,26 +109,25 @@ class Segment:
         endog = pd.Series(sample.y, exog.index, name=self._design.response)
         exog, constant = exog.loc[:, kept], self._design.terms.has_constant
         if sample.weights is None:
-            model = OLS(endog, exog, hasconst=constant)
+            model = linear.OLS(endog, exog, hasconst=constant)
         else:
-            model = WLS(endog, exog, sample.weights, hasconst=constant)
+            model = linear.WLS(endog, exog, sample.weights, hasconst=constant)
         if "Intercept" in exog.columns:
             model.data.const_idx = 0
-        # statsmodels' own pseudo-inverse drops badly scaled columns, so it is given ours.
+        # The pseudo-inverse in statsmodels' own fit drops badly scaled columns, so ours is used.
         model.pinv_wexog = functionals @ piece.q
         model.normalized_cov_params = functionals @ functionals.T
         model.rank = piece.rank
         model.wexog_singular_values = np.linalg.svd(model.wexog, compute_uv=False)
-        result = model.fit()
-        inner = result._results
-        inner.params = functionals @ fit.coordinates
+        results = linear.OLSResults if sample.weights is None else linear.RegressionResults
+        inner = results(model, functionals @ fit.coordinates, model.normalized_cov_params)
         inner._cache.update(fittedvalues=fit.fitted, resid=fit.resid, wresid=fit.weighted_resid)
         if fit.df_resid <= 0:
             inner._cache["scale"] = np.nan
         elif rule.cov_type != "nonrobust":
             lags = {"maxlags": rule.lags(sample.n)} if rule.cov_type == "HAC" else {}
             inner.get_robustcov_results(rule.cov_type, use_t=False, use_self=True, **lags)
-        return result
+        return linear.RegressionResultsWrapper(inner)
 
 
 def _tolerance(fit: PiecewiseFit) -> float:

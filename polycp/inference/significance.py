@@ -10,7 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polycp.regression.stretches import Stretches, drop_aliased, rounding_rss, square_factor
+from polycp.regression.stretches import (
+    Stretches,
+    coefficients,
+    drop_aliased,
+    rounding_rss,
+    square_factor,
+)
 from polycp.sample import Floats, Ints
 from polycp.search import CostCache
 
@@ -18,6 +24,8 @@ from polycp.search import CostCache
 _LENGTHS: Ints = np.unique(np.round(2 ** (np.arange(120) / 3))).astype(np.intp)
 # A change whose p-value is roughly above this does not limit its neighbours' windows.
 _WEAK = 0.05
+# On a side with up to this many rows, averaging does not tame heavy tails.
+_SHORT = 32
 
 
 @dataclass(frozen=True)
@@ -70,19 +78,20 @@ def choose_windows(cache: CostCache, indices: Ints, variance: float) -> Windows:
 
 
 def change_test(rows: Stretches, start: int, position: int, stop: int) -> SplitTest:
-    """Test for a change at ``position``, on the family's largest window within these rows."""
+    """Test for a change at ``position``, on the family's largest window within these rows.
+
+    On a short side one outlier can pass for a change. So the test is repeated without that
+    side's most outlying row, and the larger p-value counts.
+    """
     sample = rows.sample
     first, last, family = _in_family(np.array(start), np.array(position), np.array(stop), sample.n)
     start, stop = int(first), int(last)
-    split = _split_rows(rows, start, position, stop)
-    size, intercept = sample.n_coefficients, sample.degree >= 0
-    whole = split[:, size:].copy()
-    whole[:, :size] += split[:, :size]
-    restricted, before = drop_aliased(square_factor(whole), intercept=intercept)
-    free, after = drop_aliased(square_factor(split), intercept=intercept)
-    extra, df = int(after.sum() - before.sum()), stop - start - int(after.sum())
-    floor = rounding_rss(restricted)
-    statistic, p_value = f_test(restricted[-1, -1] ** 2, free[-1, -1] ** 2, extra, df, floor)
+    sides = _side_rows(rows, start, position, 0), _side_rows(rows, position, stop, 1)
+    statistic, p_value, misfit = _chow(rows, np.concatenate(sides), stop - start)
+    is_short = np.repeat(np.diff([start, position, stop]) <= _SHORT, [len(x) for x in sides])
+    if is_short.any():
+        others = np.delete(np.concatenate(sides), np.where(is_short, misfit, -1).argmax(), axis=0)
+        p_value = max(p_value, _chow(rows, others, stop - start - 1)[1])
     return SplitTest(statistic, min(p_value * float(family), 1.0), start, stop)
 
 
@@ -102,9 +111,24 @@ def f_test(
     return float(statistic), float(fdtrc(extra, df, statistic))
 
 
-def _split_rows(rows: Stretches, start: int, position: int, stop: int) -> Floats:
-    """Return rows of ``[regressors before, regressors after, fixed, y]`` for the window."""
-    size, origin = rows.sample.n_coefficients, rows.sample.t[position]
+def _chow(rows: Stretches, split: Floats, n: int) -> tuple[float, float, Floats]:
+    """Return F and its p-value for rows that stand for ``n``, and each one's misfit if unsplit."""
+    size, intercept = rows.sample.n_coefficients, rows.sample.degree >= 0
+    whole = split[:, size:].copy()
+    whole[:, :size] += split[:, :size]
+    restricted, before = drop_aliased(square_factor(whole), intercept=intercept)
+    free, after = drop_aliased(square_factor(split), intercept=intercept)
+    extra, df = int(after.sum() - before.sum()), n - int(after.sum())
+    test = f_test(restricted[-1, -1] ** 2, free[-1, -1] ** 2, extra, df, rounding_rss(restricted))
+    return *test, np.abs(whole[:, -1] - whole[:, :-1] @ coefficients(restricted))
+
+
+def _side_rows(rows: Stretches, start: int, stop: int, side: int) -> Floats:
+    """Return whitened rows of ``[regressors before, regressors after, fixed, y]`` for one side.
+
+    A long side is summarised by its factor.
+    """
+    size, origin = rows.sample.n_coefficients, rows.sample.t[start if side else stop]
 
     def placed(values: Floats, side: int) -> Floats:
         result = np.zeros((len(values), size + rows.width))
@@ -112,18 +136,14 @@ def _split_rows(rows: Stretches, start: int, position: int, stop: int) -> Floats
         result[:, 2 * size :] = values[:, size:]
         return result
 
-    def row(index: int) -> Floats:
-        return placed(rows.raw_rows(index, index + 1, origin), int(index >= position))
-
-    # The first row of each side has no row before it on that side to be whitened with.
-    return np.concatenate(
-        (
-            row(start) * np.sqrt(1 - rows.phi**2),
-            placed(rows.factor(start + 1, position, origin), 0),
-            row(position) - rows.phi * row(position - 1),
-            placed(rows.factor(position + 1, stop, origin), 1),
-        )
-    )
+    # The first row follows a row of the other side, or else starts the window.
+    first = placed(rows.raw_rows(start, start + 1, origin), side)
+    if side:
+        first -= rows.phi * placed(rows.raw_rows(start - 1, start, origin), 0)
+    else:
+        first *= np.sqrt(1 - rows.phi**2)
+    rest = (rows.rows if stop - start <= _SHORT else rows.factor)(start + 1, stop, origin)
+    return np.concatenate((first, placed(rest, side)))
 
 
 def _in_family(starts: Ints, positions: Ints, stops: Ints, n: int) -> tuple[Ints, Ints, Floats]:

@@ -6,7 +6,12 @@ from polycp.inference.knots import KnotWindow
 from polycp.inference.location import Profile
 
 # One more derivative is joined unless the data object at this level.
-JOIN_LEVEL = 0.99
+_JOIN_LEVEL = 0.99
+
+
+def join_allowance(apart: Profile) -> float:
+    """Return what joining one more derivative may add to the RSS."""
+    return apart.cutoff(_JOIN_LEVEL) * apart.variance
 
 
 def smoothness(window: KnotWindow, apart: Profile, time: float | None = None) -> int:
@@ -16,7 +21,7 @@ def smoothness(window: KnotWindow, apart: Profile, time: float | None = None) ->
     place for each join, unless its ``time`` is given.
     """
     t, degree = window.series.sample.t, window.series.sample.degree
-    step = apart.cutoff(JOIN_LEVEL) * apart.variance
+    step = join_allowance(apart)
     best = int(apart.positions[apart.rss.argmin()])
     at_best = window.rss_at(best, t[best] if time is None else time)
     previous = at_best[-1]

@@ -42,6 +42,16 @@ class Stretches:
         """Return these rows as they are before ``phi`` is applied."""
         return self._columns(slice(start, stop), origin).T
 
+    def rows(self, start: int, stop: int, origin: Floats | float) -> Floats:
+        """Return the transformed rows; ``origin`` is one time, or one for each row."""
+        rows = self.raw_rows(start, stop, origin)
+        if self.phi and stop > start:
+            skip = int(start == 0)
+            origins = np.broadcast_to(origin, stop - start)[skip:]
+            rows[skip:] -= self.phi * self.raw_rows(start + skip - 1, stop - 1, origins)
+            rows[:skip] *= np.sqrt(1 - self.phi**2)
+        return rows
+
     def factor(self, start: int, stop: int, origin: float) -> Floats:
         """Return the square triangular factor of the rows from ``start`` up to ``stop``.
 
@@ -60,7 +70,7 @@ class Stretches:
         from scipy.linalg.lapack import dtpqrt
 
         if abs(far - near) <= _CHUNK:
-            rows = self._rows(min(near, far), max(near, far), origin)[:: 1 if far > near else -1]
+            rows = self.rows(min(near, far), max(near, far), origin)[:: 1 if far > near else -1]
             steps = (rows[a:b] for a, b in pairwise(np.abs(positions - near).tolist()))
         else:
             steps = (self._stack(min(a, b), max(a, b), origin) for a, b in pairwise(positions))
@@ -82,22 +92,12 @@ class Stretches:
             columns *= sample.root_weights[rows]
         return columns
 
-    def _rows(self, start: int, stop: int, origin: Floats | float) -> Floats:
-        """Return the transformed rows; ``origin`` is one time, or one for each row."""
-        rows = self.raw_rows(start, stop, origin)
-        if self.phi and stop > start:
-            skip = int(start == 0)
-            origins = np.broadcast_to(origin, stop - start)[skip:]
-            rows[skip:] -= self.phi * self.raw_rows(start + skip - 1, stop - 1, origins)
-            rows[:skip] *= np.sqrt(1 - self.phi**2)
-        return rows
-
     def _stack(self, start: int, stop: int, origin: float) -> Floats:
         """Return few rows that have the same factor as these."""
         size, powers = self._block, self.sample.degree + 1
         first, last = -(-start // size), stop // size
         if last - first < 4:
-            return self._rows(start, stop, origin)
+            return self.rows(start, stop, origin)
         centres, factors = (part[first:last] for part in self._blocks)
         tops = factors[:, :-1].copy()
         if powers > 1:
@@ -105,7 +105,7 @@ class Stretches:
             tops[:, :, :powers] = tops[:, :, :powers] @ shift
         rest = np.zeros((1, self.width))
         rest[0, -1] = np.linalg.norm(factors[:, -1, -1])
-        ends = self._rows(start, first * size, origin), self._rows(last * size, stop, origin)
+        ends = self.rows(start, first * size, origin), self.rows(last * size, stop, origin)
         return np.concatenate((tops.reshape(-1, self.width), *ends, rest))
 
     @property
@@ -121,7 +121,7 @@ class Stretches:
         factors = np.empty((count, self.width, self.width))
         for first in range(0, count, step):
             last = min(first + step, count)
-            rows = self._rows(first * size, last * size, np.repeat(centres[first:last], size))
+            rows = self.rows(first * size, last * size, np.repeat(centres[first:last], size))
             factors[first:last] = square_factor(rows.reshape(-1, size, self.width))
         return centres, factors
 
@@ -154,11 +154,15 @@ def drop_aliased(factors: Floats, *, intercept: bool) -> tuple[Floats, Bools]:
     return factors, kept[..., :-1]
 
 
+def coefficients(factor: Floats) -> Floats:
+    """Return the least squares coefficients, given a factor without aliased columns."""
+    return np.linalg.solve(factor[:-1, :-1], factor[:-1, -1])
+
+
 def rounding_rss(factor: Floats) -> float:
     """Return the RSS that rounding alone can leave, given a factor without aliased columns.
 
     It grows with the terms that cancel to make ``y``, which at high degree dwarf ``y`` itself.
     """
-    coefficients = np.append(np.linalg.solve(factor[:-1, :-1], factor[:-1, -1]), 1.0)
-    terms = np.abs(coefficients) @ np.linalg.norm(factor, axis=0)
+    terms = np.abs(np.append(coefficients(factor), 1.0)) @ np.linalg.norm(factor, axis=0)
     return float((16 * len(factor) * np.finfo(float).eps * terms) ** 2)

@@ -117,3 +117,11 @@ def test_rounding_error_is_no_evidence(degree):
 def test_too_few_rows_to_split(series):
     test = polycp.fit("y ~ t", series([], 6)).test()
     assert (test.pvalue, test.note) == (1, "there are too few rows to split")
+
+
+def test_one_outlier_is_no_change_but_a_short_bump_is(series):
+    data = series([])
+    data.loc[199, "y"] += 15
+    assert polycp.fit("y ~ t", data, n_changepoints=1).changepoint_tests()["p_value"][0] == 1
+    data.loc[194:198, "y"] += 15
+    assert polycp.fit("y ~ t", data, n_changepoints=1).changepoint_tests()["p_value"][0] < 1e-9

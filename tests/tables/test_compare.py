@@ -75,3 +75,13 @@ def test_no_fold_holds_a_whole_season(frame):
 def test_bad_options(frame, options, cause):
     with pytest.raises(polycp.PolycpError, match=cause):
         polycp.fit("y ~ t", frame).compare(**options)
+
+
+def test_bic_under_ar1_noise_is_that_of_regression_with_ar1_errors():
+    t = np.arange(150)
+    data = {"t": t, "y": 3.0 * (t >= 80) + polycp.simulate.noise(150, phi=0.7)}
+    result = polycp.fit("y ~ 1", data, order_by="t", changepoints=80, noise="ar1")
+    expected = sm.tsa.ARIMA(data["y"], 1.0 * (t >= 80), order=(1, 0, 0)).fit().bic
+    # statsmodels counts the variance as a parameter in ARIMA, but not in OLS.
+    found = result.compare(degrees=[], folds=0)["bic_ar1"][0]
+    assert found == pytest.approx(expected - np.log(150), abs=0.01)

@@ -54,6 +54,7 @@ class Batch:
                     made[number] = make(result)
                 except (PolycpError, ArithmeticError, np.linalg.LinAlgError) as error:
                     errors[number] = error
+                lighten(result)
                 advance((len(made) + len(errors)) / len(fitted))
         if errors:
             number, first = next(iter(errors.items()))
@@ -72,6 +73,13 @@ class Batch:
         stacked = pd.concat(filled, ignore_index=True).rename_axis(columns=None)
         stacked.attrs = {}
         return self.keyed(numbers, stacked)
+
+
+def lighten(result: Results) -> Results:
+    """Drop the search's tables, which are rebuilt on demand. A thousand would fill the memory."""
+    cache = result._estimate.cache
+    cache.__dict__ = cache.__getstate__()
+    return result
 
 
 def _as_table(value: Any) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 import datetime
+import gc
 import inspect
 import pickle
+import tracemalloc
 import warnings
 
 import joblib
@@ -189,3 +191,20 @@ def test_every_row_is_accounted_for(keys):
     assert {key: result.nobs for key, result in results.items()} == sizes[sizes > 1].to_dict()
     assert set(results.failures["key"]) == set(sizes.index[sizes == 1])
     assert results.augment().index.equals(data.index[data["key"].isin(list(results))])
+
+
+@pytest.mark.parametrize("options", [{}, {"fixed": "C(t % 2)"}])
+def test_results_hold_memory_in_proportion_to_their_rows(options):
+    t = np.tile(np.arange(500), 4)
+    y = np.random.default_rng(0).normal(size=len(t)) + 5 * (t > 200)
+    data = pd.DataFrame({"id": np.repeat(range(4), 500), "t": t, "y": y})
+    fit_many("y ~ t", data.head(500), by="id", **options).apply(polycp.Results.path)
+    tracemalloc.start()
+    try:
+        results = fit_many("y ~ t", data, by="id", **options)
+        results.apply(polycp.Results.path)
+        gc.collect()
+        held = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert held < 600 * len(data)

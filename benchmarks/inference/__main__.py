@@ -7,16 +7,17 @@ from benchmarks.inference.cases import Plan
 STUDIES = {
     "coverage": location.coverage,
     "correlated": location.correlated,
-    "joined": location.joined,
     "widths": location.widths,
     "any-change": testing.any_change,
     "each-change": testing.each_change,
     "slopes": estimation.slopes,
     "auto": estimation.automatic_joins,
     "rates": estimation.rates,
+    "joined": location.joined,
     "kinds": estimation.kinds,
     "degrees": estimation.degrees,
-    "limits": location.limits,
+    "location-limits": location.limits,
+    "test-limits": testing.limits,
     "calibration": calibration.cutoffs,
 }
 

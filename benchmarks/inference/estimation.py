@@ -10,7 +10,7 @@ from benchmarks.common import show
 from benchmarks.inference.cases import CURVE, JUMP, KINK, Case, Plan
 
 _KINDS = ["level", "slope", "curvature", "unclear"]
-_SIZES = (200, 1000, 4000, 20000)
+_SIZES = (200, 2000, 20000)
 
 
 def cover_slopes(rng: np.random.Generator, case: Case, continuity: int | None) -> dict[str, float]:
@@ -29,8 +29,7 @@ def cover_slopes(rng: np.random.Generator, case: Case, continuity: int | None) -
 
 def slopes(plan: Plan) -> None:
     """Coverage of the adjusted and the textbook 95% intervals, over all runs."""
-    cells = [(KINK, None), (KINK, 0), (replace(KINK, n=2000), None), (Case(1, 8), None)]
-    cells += [(replace(KINK, n=500, phi=0.5), None), (JUMP, None)]
+    cells = [(KINK, None), (KINK, 0), (replace(KINK, n=500, phi=0.5), None)]
     rows = []
     for case, how in cells:
         mean = plan.run(cover_slopes, case, continuity=how).mean()
@@ -62,8 +61,7 @@ def errors(rng: np.random.Generator, case: Case, continuity: Any) -> dict[str, f
 
 def automatic_joins(plan: Plan) -> None:
     """The mean error in rows. The default's is that of its nearest change, where it finds one."""
-    cells = [(KINK, "auto", "3.2"), (KINK, 0, ""), (KINK, None, "")]
-    cells += [(JUMP, "auto", "1.0"), (JUMP, None, ""), (CURVE, "auto", ""), (CURVE, None, "")]
+    cells = [(KINK, "auto", "3.2"), (JUMP, "auto", "1.0")]
     rows = [
         {"change": c.label, "continuity": str(how), **plan.run(errors, c, continuity=how).mean()}
         | {"target": target}
@@ -105,7 +103,7 @@ def name_kind(rng: np.random.Generator, case: Case) -> dict[str, float]:
 def kinds(plan: Plan) -> None:
     """How often each kind is named."""
     cases = [JUMP, KINK, CURVE, Case(0, 1)]
-    cases += [replace(case, degree=3, n=n) for case in (JUMP, KINK, CURVE) for n in (200, 2000)]
+    cases += [replace(case, degree=3, n=500) for case in (JUMP, KINK, CURVE)]
     rows = [{"change": c.label, "n": c.n, **plan.run(name_kind, c).mean()} for c in cases]
     show("The kind of a change", rows)
 

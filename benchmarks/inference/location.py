@@ -33,7 +33,7 @@ def locate(rng: np.random.Generator, case: Case, **options: Any) -> dict[str, fl
 
 def coverage(plan: Plan) -> None:
     """Independent noise."""
-    grids = [(200, False), (200, True), (700, True), (2000, False)]
+    grids = [(200, False), (400, True), (2000, False)]
     cases = [replace(case, n=n, uneven=uneven) for case, (n, uneven) in product(SIGNALS, grids)]
     rows = [{**_cell(case), "uneven t": case.uneven, **_figures(plan, case)} for case in cases]
     show("Location intervals, independent noise (target: 0.93)", rows)
@@ -41,8 +41,9 @@ def coverage(plan: Plan) -> None:
 
 def correlated(plan: Plan) -> None:
     """AR(1) noise."""
-    grids = [(500, False), (500, True), (2000, False)]
-    cases = [replace(c, n=n, uneven=u, phi=0.5) for c, (n, u) in product(SIGNALS, grids)]
+    cases = [replace(case, n=500, phi=0.5) for case in SIGNALS]
+    cases += [replace(case, n=500, phi=0.5, uneven=True) for case in (JUMP, KINK)]
+    cases += [replace(case, n=2000, phi=0.5) for case in (JUMP, KINK, CURVE)]
     rows = [{**_cell(case), "uneven t": case.uneven, **_figures(plan, case)} for case in cases]
     show("Location intervals, AR(1) noise with phi = 0.5 (target: 0.90)", rows)
 
@@ -50,7 +51,8 @@ def correlated(plan: Plan) -> None:
 def joined(plan: Plan) -> None:
     """Joined fits."""
     cells = [
-        *((replace(c, n=n), c.order - 1) for c, n in product(SIGNALS, (200, 2000)) if c.order),
+        *((case, case.order - 1) for case in SIGNALS if case.order),
+        (replace(KINK, n=2000), 0),
         *((case, "auto") for case in (JUMP, KINK, CURVE)),
         (replace(KINK, n=500, phi=0.5), 0),
         (CURVE, 0),

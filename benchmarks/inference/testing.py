@@ -1,6 +1,8 @@
 """How often the tests reject at 5%."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +14,9 @@ NOISE = Case(0, 0, count=0)
 _NEAR = 10
 
 
-def any_test(rng: np.random.Generator, case: Case) -> dict[str, float]:
-    """Tell whether `test` rejects, after a default fit and after one with a change forced."""
-    model = case.draw(rng)
-    fits = {"default": model.fit(), "one change forced": model.fit(n_changepoints=1)}
-    return {name: result.test().pvalue <= 0.05 for name, result in fits.items()}
+def any_test(rng: np.random.Generator, case: Case, count: int | None) -> dict[str, float]:
+    """Tell whether `test` rejects."""
+    return {"rejects": case.draw(rng).fit(n_changepoints=count).test().pvalue <= 0.05}
 
 
 def each_test(rng: np.random.Generator, case: Case, count: int | None) -> dict[str, float]:
@@ -33,37 +33,34 @@ def each_test(rng: np.random.Generator, case: Case, count: int | None) -> dict[s
 
 
 def any_change(plan: Plan) -> None:
-    """Size and power of the test for any change."""
-    cells = [
-        *((replace(NOISE, n=n), "0.03 to 0.07") for n in (200, 2000)),
-        *((replace(NOISE, degree=degree), "0.03 to 0.07") for degree in (0, 3)),
-        *((replace(NOISE, n=n, phi=0.5), "at most 0.09") for n in (200, 500, 2000)),
-        (replace(NOISE, n=50, phi=0.5), ""),
-        (replace(NOISE, phi=0.9), ""),
-        (replace(NOISE, df=3), ""),
-        (Case(0, 1), ""),
-        (JUMP, ""),
-    ]
-    rows = [
-        {**_cell(case), **plan.run(any_test, case).mean(), "target": target}
-        for case, target in cells
-    ]
-    show("test(): share of runs with p <= 0.05", rows)
+    """The size of the test for any change."""
+    cells = [(replace(NOISE, phi=phi), count) for phi in (0, 0.5) for count in (None, 1)]
+    _table(plan, "test() (targets: 0.03 to 0.07; with phi = 0.5, at most 0.09)", any_test, cells)
 
 
 def each_change(plan: Plan) -> None:
     """Size and power of the tests of single changes."""
-    cells = [
-        *((replace(NOISE, n=n, phi=phi), 3) for phi in (0, 0.5) for n in (200, 1000)),
-        (replace(NOISE, phi=0.9), 3),
-        (replace(NOISE, df=3), 3),
-        *((JUMP, count) for count in (None, 1, 3)),
-    ]
+    cells = [(NOISE, 3), (replace(NOISE, phi=0.5), 3), (JUMP, None), (JUMP, 1), (JUMP, 3)]
+    title = "changepoint_tests() (targets: false alarm at most 0.06, found at least 0.90)"
+    _table(plan, title, each_test, cells)
+
+
+def limits(plan: Plan) -> None:
+    """Both tests in harder cases, and in ones that break the assumptions."""
+    cases = [replace(NOISE, n=2000, degree=3), replace(NOISE, n=50, phi=0.5)]
+    cases += [replace(NOISE, phi=0.9), replace(NOISE, df=3)]
+    _table(plan, "test() in harder cases", any_test, [(c, None) for c in (*cases, Case(0, 1))])
+    _table(plan, "changepoint_tests() in harder cases", each_test, [(c, 3) for c in cases])
+
+
+def _table(
+    plan: Plan, title: str, trial: Callable[..., Any], cells: Sequence[tuple[Case, int | None]]
+) -> None:
     rows = [
-        {**_cell(c), "n_changepoints": str(count), **plan.run(each_test, c, count=count).mean()}
-        for c, count in cells
+        {**_cell(case), "n_changepoints": str(count), **plan.run(trial, case, count=count).mean()}
+        for case, count in cells
     ]
-    show("changepoint_tests() (targets: false alarm at most 0.06, found at least 0.90)", rows)
+    show(title, rows)
 
 
 def _cell(case: Case) -> dict[str, object]:

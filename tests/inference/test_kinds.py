@@ -38,4 +38,4 @@ def test_a_change_in_a_covariate_alone(series):
 def test_changes_forced_on_noise_are_not_detectable(series):
     table = polycp.fit("y ~ t", series([]), n_changepoints=3).rate_bounds()
     assert not table["detectable"].any()
-    assert (table["kind"] == "unclear").all()
+    assert polycp.fit("y ~ t", series([]), changepoints=0.5).kinds == ["unclear"]

@@ -153,6 +153,8 @@ class Model:
             known = known_times(design, options.changepoints, self._min_size)
         with progress_bar(progress, "Searching") as advance:
             found = estimate(design.sample, self._cache, options, known, advance)
+        if found.selection.cache is not self._cache:
+            found.selection.cache.release()
         return Results(Analysis(design, found, self._min_size), progress)
 
 
@@ -194,7 +196,7 @@ def fit(
         fixed=fixed,
         missing=missing,
     )
-    return model.fit(
+    result = model.fit(
         penalty=penalty,
         n_changepoints=n_changepoints,
         changepoints=changepoints,
@@ -206,3 +208,6 @@ def fit(
         random_state=random_state,
         progress=progress,
     )
+    # Nobody can fit this model again, and a loop of fits may keep thousands of results.
+    model._cache.release()
+    return result

@@ -25,20 +25,26 @@ def check_progress(progress: object) -> None:
 def progress_bar(progress: Progress, description: str) -> Iterator[Advance]:
     """Yield a function to call with the share of the work that is done.
 
+    A share lower than the last starts a new pass: a search cannot tell how many it will need.
     The bar goes to standard error, and is removed when the work ends or is interrupted.
     """
     check_progress(progress)
     wanted = progress is True or (progress == "auto" and _watched())
     due = time.monotonic() + (0.0 if progress is True else _DELAY)
     bar: Any = None
+    passes = 1
 
     def advance(share: float) -> None:
-        nonlocal bar
+        nonlocal bar, passes
         if not wanted or time.monotonic() < due:
             return
         if bar is None:
             bar = _open_bar(description)
-        bar.update(max(0.0, min(share, 1.0) - bar.n))
+        step = min(max(share, 0.0), 1.0) - bar.n
+        bar.update(step)
+        if step < -1e-9:
+            passes += 1
+            bar.set_description_str(f"{description}, pass {passes}")
 
     try:
         advance(0.0)
@@ -58,4 +64,4 @@ def _open_bar(description: str) -> Any:
     from tqdm import tqdm
 
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
-    return tqdm(total=1.0, desc=description, bar_format=layout, leave=False, miniters=0)
+    return tqdm(total=1.0, desc=description, bar_format=layout, leave=False, miniters=-1)

@@ -241,7 +241,7 @@ def _check_size(sample: Sample, time: str) -> None:
         raise FormulaError("The formula has no terms left to fit. For a constant, write 'y ~ 1'.")
     if sample.n < max(sample.min_size, 2):
         raise DataError(
-            f"Too few rows: there are {sample.n} complete rows, and one segment needs "
+            f"Too few rows: the complete rows number {sample.n}, and one segment needs "
             f"{max(sample.min_size, 2)}. Use more rows, a lower degree or a smaller min_size."
         )
     distinct = 1 + np.count_nonzero(sample.t[1:] != sample.t[:-1])

@@ -92,6 +92,11 @@ class CostCache:
         """Leave out the large structures, which are rebuilt on demand."""
         return {k: v for k, v in vars(self).items() if k not in _REBUILT}
 
+    def release(self) -> None:
+        """Free the structures whose size is more than linear. They are rebuilt on demand."""
+        for name in ("table", "_quick_cells"):
+            vars(self).pop(name, None)
+
     @cached_property
     def rows(self) -> Rows:
         """The scaled rows."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from polycp.progress import Advance
 from polycp.sample import Floats, Ints
+from polycp.search.band import banded_search
 from polycp.search.cache import CostCache, Partition
 from polycp.search.cells import Focus
 from polycp.search.moments import Moments
@@ -15,6 +16,8 @@ from polycp.search.sweep import Course, shortest_paths
 
 # With quick prices, looking at every edge beats a sweep up to this many stations.
 _PLAIN_STATIONS = 1500
+# With more stations than this, and than one in eight rows, segments are likely to be short.
+_SLIDING_STATIONS = 1000
 
 
 def optimal_partition(
@@ -47,10 +50,15 @@ def _search(cache: CostCache, penalty: float, advance: Advance | None) -> Ints:
     if cache.prefers_table(0):
         return cache.table.penalised(penalty)
     focus = Focus(cache.cells_for(penalty), penalty)
+    may_slide = cache.rows.even
     for attempt in count(1):
         stations = focus.stations()
         if cache.prefers_table(len(stations)):
             return cache.table.penalised(penalty)
+        if may_slide and len(stations) > max(cache.n // 8, _SLIDING_STATIONS):
+            may_slide, found = False, banded_search(cache.rows, penalty, advance)
+            if found is not None:
+                return found
         path = _shortest_path(cache, focus, stations, advance)
         if not path.blurred.any():
             break

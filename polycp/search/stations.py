@@ -13,6 +13,8 @@ import numpy as np
 
 from polycp.sample import Bools, Floats, Ints
 
+Edges = Callable[[int, int], Floats]
+
 _BLOCK = 48
 
 
@@ -101,15 +103,15 @@ def settle(arrival: Floats, edges: Floats, tolls: Floats) -> tuple[Ints, Ints]:
         np.minimum(arrival, again, out=arrival)
 
 
-def plain_search(edges_into: Callable[[int, int], Floats], tolls: Floats) -> Ints:
-    """Return the shortest path from the first station to the last, looking at every edge.
+def reach(edges_into: Edges, tolls: Floats, departure: Floats, first: int) -> Ints:
+    """Fill in ``departure`` from station ``first`` on, looking at every edge.
 
     ``edges_into(low, high)`` gives the edges into stations ``low`` to ``high`` from all before
-    ``high``.
+    ``high``. Returns, for each of the new stations, the one before it on its shortest path.
     """
     count = len(tolls)
-    departure, before = np.zeros(count), np.zeros(count, dtype=np.intp)
-    for low in range(1, count, _BLOCK):
+    before = np.zeros(count, dtype=np.intp)
+    for low in range(first, count, _BLOCK):
         high = min(low + _BLOCK, count)
         edges = edges_into(low, high)
         totals = edges[:, :low] + departure[:low]
@@ -118,7 +120,12 @@ def plain_search(edges_into: Callable[[int, int], Floats], tolls: Floats) -> Int
         lowered, inner = settle(arrival, edges[:, low:], tolls[low:high])
         came[lowered] = low + inner
         departure[low:high], before[low:high] = arrival + tolls[low:high], came
-    return trace(before)
+    return before[first:]
+
+
+def plain_search(edges_into: Edges, tolls: Floats) -> Ints:
+    """Return the shortest path from the first station to the last."""
+    return trace(np.append(0, reach(edges_into, tolls, np.zeros(len(tolls)), 1)))
 
 
 def trace(before: Ints) -> Ints:

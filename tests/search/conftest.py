@@ -1,9 +1,9 @@
 import pytest
 
-from polycp.search import cache, cells, moments, rows, sweep
+from polycp.search import band, cache, cells, moments, optimum, rows, sweep
 
 
-@pytest.fixture(params=["table", "small blocks", "tiny blocks", "moments"])
+@pytest.fixture(params=["table", "small blocks", "tiny blocks", "moments", "band"])
 def engine(request, monkeypatch):
     """Shrink the cells and blocks, so that short series exercise every bound."""
     if request.param != "table":
@@ -16,4 +16,7 @@ def engine(request, monkeypatch):
         monkeypatch.setattr(sweep, "_LEADERS", 1)
         monkeypatch.setattr(sweep, "_CROWD", 0)
         monkeypatch.setattr(moments, "MOST_ROWS", 10_000 if request.param == "moments" else 0)
+    if request.param == "band":
+        monkeypatch.setattr(optimum, "_SLIDING_STATIONS", 0)
+        monkeypatch.setattr(band, "STRIDE", 3)
     return request.param

@@ -22,8 +22,8 @@ def exact_cost(t, y, degree, covariates=None, weights=None):
         x = column(t) - float(t[0])
         others = [] if covariates is None else [column(c) for c in covariates.T]
         basis = []
-        for given in [*(x**k for k in range(degree + 1)), *others, column(y)]:
-            rest = given * root
+        for term in [*(x**k for k in range(degree + 1)), *others, column(y)]:
+            rest = term * root
             size = rest @ rest
             for unit in basis:
                 rest = rest - (rest @ unit) * unit

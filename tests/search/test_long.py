@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from polycp.search import CostCache, cache, moments, optimal_count, optimal_partition, refine
+from polycp.search.band import banded_search
 
 N = 1300
 X = np.arange(N) / N
@@ -41,6 +42,18 @@ def test_same_as_the_table(monkeypatch, shape, degree, min_size, uneven, quick):
         assert found.tolist() == table.penalised(penalty).tolist()
     if degree < 2:
         assert optimal_count(bounded, 3).indices.tolist() == table.with_count(3).tolist()
+
+
+@pytest.mark.parametrize("shape", ["walk", "sine", "outliers"])
+@pytest.mark.parametrize(
+    ("degree", "min_size", "uneven"), [(0, 1, True), (0, 7, True), (2, 250, False)]
+)
+def test_the_sliding_table(shape, degree, min_size, uneven):
+    costs = series(shape, degree, min_size, uneven)
+    assert costs.rows.even
+    for penalty in (0.01, 2.0, 30.0):
+        found = banded_search(costs.rows, penalty)
+        assert found.tolist() == costs.table.penalised(penalty).tolist()
 
 
 @pytest.mark.parametrize("share", [0.5, 0.9])

@@ -86,6 +86,7 @@ class Estimate:
         found = diagnose(self.sample, self.fit, self.noise)
         if not isinstance(self.options.continuity, int):
             return found
+        self.price_splits(range(len(self.indices)))
         rejected = [str(change.k) for change in self.changes if change.join_rejected]
         # Each test errs in 1% of true joins, so among many joins a few rejections mean nothing.
         if len(rejected) <= len(self.changes) // 25:
@@ -234,7 +235,11 @@ def estimate(
         apart = replace(apart, joins=Joins(known, unjoined))
     if options.continuity == "auto":
         apart.price_splits(range(len(indices)))
-        orders = np.array([change.smoothness for change in apart.changes], dtype=np.intp)
+        orders = unjoined.copy()
+        for change in apart.changes:
+            if advance is not None:
+                advance(change.k / len(indices))
+            orders[change.k] = change.smoothness
     else:
         require_joinable(sample, indices)
         orders = np.full(len(indices), options.continuity, dtype=np.intp)

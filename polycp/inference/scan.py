@@ -14,6 +14,7 @@ from polycp.sample import Floats, Ints, Sample
 _BINS = 128
 _MOST_DIMENSIONS = 4096
 _BATCH = 1000
+_GROUP = 16
 SIMULATIONS = 999
 
 
@@ -67,17 +68,11 @@ def scan(
 
     whole = np.linalg.qr(reduced[:, :-1][:, kept])[0]
     regressors = reduced[:, changing] / np.linalg.norm(reduced[:, changing], axis=0)
-    stretches = {pair for a, s, b in splits for pair in ((a, s), (s, b), (a, b))}
-    bases = {(a, b): _basis(regressors[offsets[a] : offsets[b]]) for a, b in stretches}
+    gains = _SplitGains(regressors, offsets[np.array(splits)])
 
     def statistics(z: Floats, rest: Floats | float) -> Floats:
         z = z - whole @ (whole.T @ z)
-        energy = {
-            (a, b): ((basis @ z[offsets[a] : offsets[b]]) ** 2).sum(axis=0)
-            for (a, b), basis in bases.items()
-        }
-        gains = np.max([energy[a, s] + energy[s, b] - energy[a, b] for a, s, b in splits], axis=0)
-        return gains * df / ((z**2).sum(axis=0) + rest)
+        return gains.largest(z) * df / ((z**2).sum(axis=0) + rest)
 
     observed, exceeding = float(statistics(reduced[:, -1:], unexplained)[0]), 0
     for done in range(0, n_simulations, _BATCH):
@@ -91,6 +86,33 @@ def scan(
             simulated *= np.maximum(1 + error / (1 - phi), 0.0) ** 2
         exceeding += int((simulated >= observed * (1 - 1e-12)).sum())
     return observed, (1 + exceeding) / (1 + n_simulations)
+
+
+class _SplitGains:
+    """What splits take off the RSS. A row of ``splits`` is a window's start, split and stop."""
+
+    def __init__(self, regressors: Floats, splits: Ints) -> None:
+        pairs = np.concatenate((splits[:, :2], splits[:, 1:], splits[:, ::2]))
+        # Stretches of like length and place are projected on together, in one matrix product.
+        keyed = np.column_stack((np.frexp(pairs[:, 1] - pairs[:, 0])[1], pairs))
+        keyed, places = np.unique(keyed, axis=0, return_inverse=True)
+        self._before, self._after, self._whole = places.reshape(3, -1)
+        self._groups = []
+        for group in np.array_split(keyed[:, 1:], -(-len(keyed) // _GROUP)):
+            rows = np.arange(group.min(), group.max())
+            inside = (rows >= group[:, :1]) & (rows < group[:, 1:])
+            left, values, _ = np.linalg.svd(regressors[rows] * inside[..., None], False)
+            bases = (left * (values > 1e-12 * values[:, :1])[:, None]).swapaxes(1, 2)
+            self._groups.append((slice(rows[0], rows[-1] + 1), np.ascontiguousarray(bases)))
+
+    def largest(self, z: Floats) -> Floats:
+        """Return the largest gain for each column of responses."""
+        parts = []
+        for rows, bases in self._groups:
+            along = (bases.reshape(-1, bases.shape[2]) @ z[rows]).reshape(*bases.shape[:2], -1)
+            parts.append(np.einsum("spr,spr->sr", along, along))
+        fitted = np.concatenate(parts)
+        return (fitted[self._before] + fitted[self._after] - fitted[self._whole]).max(axis=0)
 
 
 def _bin_edges(sample: Sample, columns: int) -> Ints:
@@ -110,8 +132,3 @@ def _splits(edges: Ints, min_size: int) -> list[tuple[int, int, int]]:
     return [
         (a, s, b) for a, s, b in splits if min(edges[s] - edges[a], edges[b] - edges[s]) >= min_size
     ]
-
-
-def _basis(columns: Floats) -> Floats:
-    left, values, _ = np.linalg.svd(columns, full_matrices=False)
-    return left[:, values > 1e-12 * values.max(initial=0.0)].T

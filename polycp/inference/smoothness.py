@@ -32,7 +32,9 @@ def smoothness(window: KnotWindow, apart: Profile, time: float | None = None) ->
             low = apart.positions[apart.rss - apart.rss.min() <= previous - at_best[-1] + step]
             first, last = np.searchsorted(window.positions, [low[0], low[-1]])
             positions = window.positions[max(first - 1, 0) : last + 1]
-            knot = window.best(order, positions if len(positions) else np.array([best]), best)
+            if len(apart.positions) == 1 or not len(positions):
+                positions = np.array([best])
+            knot = window.best(order, positions, best)
             if knot.rss > previous + step or order < degree - 1:
                 knot = window.between_rows(knot, order, apart.variance / 10)
             rss = knot.rss

@@ -156,7 +156,7 @@ def drop_aliased(factors: Floats, *, intercept: bool) -> tuple[Floats, Bools]:
 
 def coefficients(factor: Floats) -> Floats:
     """Return the least squares coefficients, given a factor without aliased columns."""
-    return np.linalg.solve(factor[:-1, :-1], factor[:-1, -1])
+    return np.asarray(np.linalg.solve(factor[:-1, :-1], factor[:-1, -1]))
 
 
 def rounding_rss(factor: Floats) -> float:

@@ -114,7 +114,7 @@ def _f_test(estimate: Estimate, single: Estimate, own: Estimate) -> dict[str, fl
 
 def _degrees(analysis: Analysis, degrees: Any) -> list[int]:
     sample = analysis.design.sample
-    distinct = 1 + np.count_nonzero(np.diff(sample.t))
+    distinct = 1 + int(np.count_nonzero(np.diff(sample.t)))
 
     def fits(degree: int) -> bool:
         needed = 2 * (degree + 1 + sample.covariates.shape[1])

@@ -102,3 +102,15 @@ def test_augment_keeps_the_callers_rows_and_columns(frame):
     pd.testing.assert_frame_equal(table[data.columns], data)
     assert (table["segment"] == (table["t"] > 50)).all()
     assert_allclose(table["fitted_"] + table["resid"], data["y"])
+
+
+def test_the_nile_has_the_numbers_of_lm_in_r():
+    result = polycp.fit("volume ~ poly(year, 0)", polycp.datasets.nile())
+    means, errors = np.array([1097.75, 849.972222222]), np.array([25.5118825412, 14.7050417219])
+    assert_allclose(result.tidy()[["estimate", "std_error"]].T, [means, errors])
+    assert_allclose(
+        result.jumps()[["jump", "std_error"]], [[means[1] - means[0], np.hypot(*errors)]]
+    )
+    gain, rss = 28 * 72 / 100 * (means[1] - means[0]) ** 2, 1597457.19444444
+    assert_allclose(result.changepoint_tests()["statistic"], gain / (rss / 98))
+    assert_allclose(result.test().statistic, gain / ((rss + gain) / 99))

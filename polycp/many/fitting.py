@@ -10,7 +10,7 @@ from polycp.design.functions import MAX_DEGREE
 from polycp.errors import DataError, PolycpError, as_caller, callers_variables, warn
 from polycp.files import as_frame
 from polycp.many.groups import find_groups, formula_needs
-from polycp.many.outcomes import Batch, Outcome, lighten, name_of
+from polycp.many.outcomes import Batch, Outcome, name_of
 from polycp.many.results import ManyResults
 from polycp.many.workers import check_jobs, share_out
 from polycp.model import fit
@@ -138,7 +138,7 @@ class _Job:
             # A formula may call any function, and nothing in one group may cost the others.
             except Exception as error:
                 return Outcome(None, _portable(error), tuple(heard))
-        return Outcome(lighten(result), None, tuple(heard))
+        return Outcome(result, None, tuple(heard))
 
 
 def _portable(error: Exception) -> PolycpError:

@@ -54,7 +54,8 @@ class Batch:
                     made[number] = make(result)
                 except (PolycpError, ArithmeticError, np.linalg.LinAlgError) as error:
                     errors[number] = error
-                lighten(result)
+                # The search's tables are rebuilt on demand, and a thousand would fill the memory.
+                result._estimate.cache.release()
                 advance((len(made) + len(errors)) / len(fitted))
         if errors:
             number, first = next(iter(errors.items()))
@@ -73,13 +74,6 @@ class Batch:
         stacked = pd.concat(filled, ignore_index=True).rename_axis(columns=None)
         stacked.attrs = {}
         return self.keyed(numbers, stacked)
-
-
-def lighten(result: Results) -> Results:
-    """Drop the search's tables, which are rebuilt on demand. A thousand would fill the memory."""
-    cache = result._estimate.cache
-    cache.__dict__ = cache.__getstate__()
-    return result
 
 
 def _as_table(value: Any) -> pd.DataFrame:

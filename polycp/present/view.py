@@ -94,7 +94,7 @@ class View:
         """The coefficient that the shown changes most often move."""
         powers, changes = self.sample.degree + 1, self.estimate.changes
         orders = [
-            powers if changes[k].kind == "covariates" else changes[k].rates.order
+            powers if changes[k].kind == "covariates" else changes[k].order
             for k in self.shown_changes
         ]
         return self.design.term_names[mode(orders) if orders else int(powers > 1)]

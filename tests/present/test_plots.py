@@ -47,6 +47,13 @@ def test_the_fit_shows_the_data_the_means_and_the_interval(nile, ax):
     assert ends == (interval.lower - 0.5, interval.upper + 0.5)
 
 
+def test_wide_plausible_sets_are_bars_clear_of_the_data(series, ax):
+    polycp.fit("noise ~ t", series, n_changepoints=2).plot(ax=ax)
+    foot = min(path.vertices[:, 1].min() for bars in ax.collections for path in bars.get_paths())
+    low, high = ax.get_ylim()
+    assert low + foot * (high - low) > series["noise"].max()
+
+
 def test_a_joined_curve_is_unbroken_and_is_the_prediction(series, ax):
     result = polycp.fit("y ~ poly(t, 2)", series, n_changepoints=2, continuity=0)
     t, y = line(result.plot(ax=ax), "fit").T

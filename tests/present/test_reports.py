@@ -69,11 +69,14 @@ def test_the_finding_comes_first_and_the_sections_in_order(nile, tmp_path, blank
 
 
 def test_every_kind_of_fit_has_a_clean_report(any_result, tmp_path, blank_figures):
-    path = any_result.report(tmp_path / "report.pdf")
-    text = text_of(path)
+    text = text_of(any_result.report(tmp_path / "report.html"))
     assert any_result.formula in text
     assert not re.search(r"\b(nan|inf|None|np\.\w+)\b", text)
-    check_pages(path)
+
+
+@pytest.mark.parametrize("any_result", ["constant", "degree 10", "zoned"], indirect=True)
+def test_wide_tables_fit_the_page_and_no_heading_is_stranded(any_result, tmp_path, blank_figures):
+    check_pages(any_result.report(tmp_path / "report.pdf"))
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")

@@ -61,6 +61,7 @@ def test_the_call_that_is_shown_gives_the_same_result(series, options):
 
 def test_no_change_dropped_rows_and_exact_fits_are_said(series):
     assert "No change was found in the trend of noise." in flowing(polycp.fit("noise ~ t", series))
+    assert "too few rows to look for a change" in flowing(polycp.fit("y ~ t", series.head(7)))
     exact = flowing(polycp.fit("mean ~ t", series))
     assert "level 27.2 slope 0.02" in exact
     assert "std. error" not in exact

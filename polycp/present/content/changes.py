@@ -25,6 +25,8 @@ def change_table(view: View) -> Table:
         if any(len(view.runs(k)) > 1 for k in shown):
             notes[0] += ' With "gaps", it rejects some inside: the profile plot shows which.'
     columns.append(Column("kind", [changes[k].kind for k in shown], text=True))
+    if "unclear" in columns[-1].cells:
+        notes[0] += ' "Unclear": the data cannot tell a jump from a bend.'
     columns += _join_columns(view)
     columns.append(Column("position", [str(changes[k].position) for k in shown]))
     if not view.exact:

@@ -34,8 +34,11 @@ def headline(view: View) -> str:
     if not count:
         if view.known or view.estimate.selection.rule == "count":
             return f"{subject} was fitted with no change, as asked."
-        return f"No change was found in {subject[0].lower()}{subject[1:]}."
-    where = f"between {view.when(0)} and {view.when(count - 1)}"
+        subject = subject[0].lower() + subject[1:]
+        if not view.estimate.cache.max_changepoints:
+            return f"There are too few rows to look for a change in {subject}."
+        return f"No change was found in {subject}."
+    where = f"between {_time_name(view)}{view.when(0)} and {view.when(count - 1)}"
     if count <= _DESCRIBED:
         where = f"at {_time_name(view)}{listed([view.when(k) for k in range(count)])}"
     if view.known:
@@ -85,9 +88,15 @@ def _movement(view: View, k: int) -> str:
     names, clear = view.design.covariate_names, change.stands_out
     moved = [name for name, is_clear in zip(names, clear[powers:], strict=True) if is_clear]
     parts = []
-    if change.kind != "covariates":
-        parts.append(_trend_movement(view, k, change.rates.order))
-        if change.rates.order == 0 and powers > 1 and clear[1]:
+    if change.kind == "unclear":
+        orders = [order for order in (0, 1) if np.nan_to_num(change.jumps[order])]
+        fitted = ", and ".join(_trend_movement(view, k, order) for order in orders)
+        parts.append(
+            "the trend changes, though how is unclear" + only_if(fitted, f". As fitted, {fitted}")
+        )
+    elif change.kind != "covariates":
+        parts.append(_trend_movement(view, k, change.order))
+        if change.order == 0 and powers > 1 and clear[1]:
             parts.append(_trend_movement(view, k, 1))
     if moved or not parts:
         which = listed(moved or names, 4)

@@ -18,6 +18,8 @@ from polycp.sample import Floats
 # With more segments than this, the line runs through the fitted values and is not broken.
 _MOST_CURVES = 200
 _CURVE_POINTS = 600
+# Plausible sets that would overlap take turns in this many lanes, each this share of the height.
+_LANES, _LANE = 3, 0.035
 
 
 def draw_fit(ax: Axes, view: View) -> None:
@@ -36,10 +38,16 @@ def draw_fit(ax: Axes, view: View) -> None:
         label = "trend" if sample.fixed.shape[1] else "fit"
         ax.plot(x, trend, color=FIT, linewidth=1.9, solid_capstyle="round", label=label, zorder=3)
     mark_changes(ax, view, timeline, "change")
-    if view.count <= MOST_MARKED and not (view.known or view.exact):
+    if 0 < view.count <= MOST_MARKED and not (view.known or view.exact):
         label = f"{percent(view.level)} plausible set"
+        crowded = _crowded(view)
         for k in range(view.count):
-            shade_plausible(ax, view, timeline, k, "" if k else label)
+            shade_plausible(
+                ax, view, timeline, k, "" if k else label, lane=k % _LANES if crowded else None
+            )
+        if crowded:
+            low, high = ax.get_ylim()
+            ax.set_ylim(low, high + _LANE * min(view.count, _LANES) * (high - low))
     _name_changes(ax, view, timeline)
 
 
@@ -109,8 +117,10 @@ def mark_changes(ax: Axes, view: View, timeline: Timeline, label: str = "") -> N
         ax.axvline(place, label="" if k else label, **CHANGE_LINE)
 
 
-def shade_plausible(ax: Axes, view: View, timeline: Timeline, k: int, label: str) -> None:
-    """Shade each unbroken stretch of a change's plausible positions."""
+def shade_plausible(
+    ax: Axes, view: View, timeline: Timeline, k: int, label: str, lane: int | None = None
+) -> None:
+    """Shade each stretch of a change's plausible positions, full height or in a lane at the top."""
     t, runs = view.sample.t, np.array(view.runs(k))
     # A stretch reaches half way to the rows beside it, so that a single position shows.
     before, after = np.maximum(runs[:, 0] - 1, 0), np.minimum(runs[:, 1] + 1, len(t) - 1)
@@ -119,14 +129,21 @@ def shade_plausible(ax: Axes, view: View, timeline: Timeline, k: int, label: str
     )
     ax.broken_barh(
         list(zip(left, right - left, strict=True)),
-        (0, 1),
+        (0, 1) if lane is None else (1 - _LANE * (lane + 1), 0.75 * _LANE),
         transform=ax.get_xaxis_transform(),
         facecolor=CHANGE,
-        alpha=SHADE,
+        alpha=SHADE if lane is None else 2 * SHADE,
         linewidth=0,
         label=label,
         zorder=0.5,
     )
+
+
+def _crowded(view: View) -> bool:
+    """Tell whether the plausible sets overlap, or cover so much that shading would say nothing."""
+    t = view.sample.t
+    ends = t[[(runs[0][0], runs[-1][1]) for runs in map(view.runs, range(view.count))]]
+    return bool((ends[1:, 0] < ends[:-1, 1]).any() or np.diff(ends).sum() > 0.4 * (t[-1] - t[0]))
 
 
 def _name_changes(ax: Axes, view: View, timeline: Timeline) -> None:

@@ -41,7 +41,7 @@
   })
 }
 
-#let facts(pairs) = block(above: 1.1em, below: 1.1em, grid(
+#let facts(pairs) = block(above: 1.1em, below: 1.1em, breakable: pairs.flatten().join().len() > 2500, grid(
   columns: (auto, 1fr), column-gutter: 1.2em, row-gutter: 0.75em,
   ..pairs.map(((label, body)) => (strong(label), body)).flatten(),
 ))
@@ -104,7 +104,7 @@
     }
     let (most, least) = (total(widths, 0), total(widths, 1))
     let widths = widths.map(((whole, wrapped)) => if most <= room {
-      whole + (room - most) / count
+      whole + calc.min((room - most) / count, 70pt)
     } else {
       wrapped + (whole - wrapped) * (calc.max(room - least, 0pt) / calc.max(most - least, 1pt))
     })

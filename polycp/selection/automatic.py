@@ -10,7 +10,7 @@ from polycp.regression import PiecewiseFit
 from polycp.sample import Sample
 from polycp.selection import pilot
 from polycp.selection.noise import inflation, is_exact, persistence, unevenness
-from polycp.selection.solver import Solution, Solver, make_cache
+from polycp.selection.solver import Solution, Solver, bic_price, make_cache
 
 # The default rule's two constants; `python -m benchmarks.selection constants` varies them.
 # BIC alone is too near the level that noise reaches in short series of few coefficients.
@@ -44,9 +44,9 @@ class Demand:
         return self.penalty < self.plain * inflation(self.phi) * self.unevenness
 
 
-def bic_price(sample: Sample) -> float:
-    """Return what BIC charges for a segment's coefficients and its position."""
-    return (sample.n_coefficients + 1) * math.log(sample.n)
+def auto_price(sample: Sample) -> float:
+    """Return what the default rule charges for a change, in units of the noise's variance."""
+    return bic_price(sample) + MARGIN
 
 
 def bic_level(solver: Solver) -> float:
@@ -69,7 +69,7 @@ def auto_demand(fit: PiecewiseFit, noise: str) -> Demand:
     # With the variance unknown, a change must have df * log(RSS without / RSS with) above the
     # price. In a long series that is the price times the variance.
     df = max(fit.df_resid - len(fit.indices), 1)
-    plain = fit.rss * math.expm1(min((bic_price(fit.sample) + MARGIN) / df, 30))
+    plain = fit.rss * math.expm1(min(auto_price(fit.sample) / df, 30))
     most = max(plain, CEILING * fit.rss)
     return Demand(min(plain * inflation(phi) * uneven, most), plain, phi, uneven)
 
@@ -112,13 +112,20 @@ def _start(solver: Solver, demand: Callable[[PiecewiseFit], Demand]) -> float:
     sample, level = solver.sample, bic_level(solver)
     if sample.n < 10 * _EXCERPT_ROWS or pilot.looks_plain(solver):
         return level
-    if sample.fixed.shape[1]:
-        rest = sample.y - solver.fit(solver.stretches()).fixed_part
-        sample = replace(sample, y=rest, fixed=sample.fixed[:, :0])
-    sample = replace(sample, min_size=min(sample.min_size, _EXCERPT_ROWS // 10))
-    variances = []
-    for start in sample.n * np.array([1, 3, 5]) // 7:
-        excerpt = sample.take(slice(start, start + _EXCERPT_ROWS))
-        found, _ = settle(Solver(excerpt, make_cache(excerpt)), demand)
-        variances.append(found.penalty / bic_price(excerpt))
-    return max(level, _EXCERPT_SHARE * bic_price(sample) * float(np.median(variances)))
+    sample = replace(solver.rough.sample, min_size=min(sample.min_size, _EXCERPT_ROWS // 10))
+
+    def settled(rows: slice) -> tuple[float, bool]:
+        part = sample.take(rows)
+        found, asked = settle(Solver(part, make_cache(part)), demand)
+        return found.penalty, asked is not None and asked.capped
+
+    starts = sample.n * np.array([1, 3, 5]) // 7
+    penalties, capped = zip(*(settled(slice(at, at + _EXCERPT_ROWS)) for at in starts), strict=True)
+    scale = math.log(sample.n) / math.log(_EXCERPT_ROWS)
+    penalty = scale * float(np.median(penalties))
+    if sum(capped) > 1:
+        # If the whole series wanders too, its penalty grows with its length.
+        step = sample.n // _EXCERPT_ROWS
+        thinned, wanders = settled(slice(None, None, step))
+        penalty = max(penalty, wanders * step * thinned)
+    return max(level, _EXCERPT_SHARE * penalty)

@@ -8,7 +8,6 @@ import numpy as np
 
 from polycp.regression import PiecewiseFit
 from polycp.sample import Floats, Sample
-from polycp.selection.automatic import bic_price
 from polycp.selection.noise import (
     NoiseModel,
     inflation,
@@ -19,6 +18,7 @@ from polycp.selection.noise import (
     phi_text,
 )
 from polycp.selection.seasons import find_period
+from polycp.selection.solver import bic_price
 
 _FEWEST_DF = 10
 # Gaussian noise has an outlier, or a swing in spread (Kuiper's statistic), in 0.5% of series.

@@ -14,9 +14,9 @@ from polycp.progress import Advance
 from polycp.regression import make_piece
 from polycp.sample import Ints, Sample
 from polycp.search import optimal_partition, penalty_path
-from polycp.selection.automatic import bic_price
 from polycp.selection.choice import Selection
 from polycp.selection.pilot import least_penalty
+from polycp.selection.solver import bic_price
 
 # Each row of the path takes a search or two. So the default range keeps within this many changes
 # of the fit's own: enough to see the answer's neighbours in a long series, and all in a short one.

@@ -17,7 +17,7 @@ _EXACT_MARGIN = 1000
 
 def pilot_variance(solver: Solver) -> float:
     """Return a value that the noise's variance is unlikely to be below, whatever the changes."""
-    cache = solver.costs(solver.stretches())
+    cache = solver.rough.cache
     variance = _window_variance(cache, 2)
     if variance <= cache.rounding_floor / cache.n:
         variance = solver.unchanged().rss / cache.n
@@ -27,7 +27,7 @@ def pilot_variance(solver: Solver) -> float:
 
 def looks_plain(solver: Solver) -> bool:
     """Tell whether short and longer windows agree, as they do in independent Gaussian noise."""
-    cache = solver.costs(solver.stretches())
+    cache = solver.rough.cache
     return _window_variance(cache, _LONGER) <= _AGREEMENT * _window_variance(cache, 2)
 
 
@@ -48,7 +48,7 @@ def least_penalty(cache: CostCache) -> float:
 
 def exact_solution(solver: Solver) -> Solution | None:
     """Return the fewest changes that fit without error, if each segment has a row to spare."""
-    cache = solver.costs(solver.stretches())
+    cache = solver.rough.cache
     length, floor = solver.sample.n_coefficients + 1, solver.cache.rounding_floor
     if cache.n < length:
         return None

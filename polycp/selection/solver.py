@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
@@ -19,6 +20,7 @@ T = TypeVar("T")
 _MOST_ROUNDS = 25
 # The second start estimates the fixed terms within at most this many equal stretches.
 _MOST_STRETCHES = 200
+_MOST_REWEIGHTINGS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,19 +62,16 @@ class Solver:
     def at(self, penalty: float) -> Solution:
         """Return the optimum for a penalty."""
         if penalty not in self._solutions:
-            indices, rss = self._solve(
-                lambda cache: search.optimal_partition(cache, penalty, advance=self._progress()),
-                penalty,
-            )
-            self._solutions[penalty] = Solution(indices, rss, penalty)
+            found = self._solve(partial(self._search, penalty=penalty), penalty)
+            self._solutions[penalty] = Solution(found.indices, found.rss, penalty)
         return self._solutions[penalty]
 
     def with_count(self, count: int) -> Solution:
         """Return the optimum with a number of changes."""
-        indices, rss = self._solve(
-            lambda cache: search.optimal_count(cache, count, advance=self._progress()), 0.0
+        found = self._solve(
+            lambda cache: search.optimal_count(cache, count, advance=self._progress()), None
         )
-        return Solution(indices, rss, math.nan)
+        return Solution(found.indices, found.rss, math.nan)
 
     def unchanged(self) -> Solution:
         """Return the fit without a change, which takes no search."""
@@ -93,33 +92,72 @@ class Solver:
             lambda: self.cache.with_response(self.sample.y - self.fit(indices).fixed_part),
         )
 
+    @cached_property
     def stretches(self) -> Ints:
-        """Return equal stretches, within which the fixed terms are little disturbed by changes."""
+        """Equal stretches, within which the fixed terms are little disturbed by changes."""
         sample = self.sample
         length = 4 * max(sample.n_coefficients, 1) + sample.fixed.shape[1]
         count = min(sample.n // length, _MOST_STRETCHES)
         even = np.linspace(0, sample.n, count, endpoint=False).astype(np.intp)
         return np.unique(np.searchsorted(sample.t, sample.t[even]))[1:]
 
-    def _solve(self, find: Callable[[CostCache], Partition], penalty: float) -> tuple[Ints, float]:
+    @cached_property
+    def rough(self) -> "Solver":
+        """The solver of ``y`` less a fixed part that is estimated without a search.
+
+        The few stretches that hold a change fit badly, and are weighted down in turn.
+        """
+        sample = self.sample
         if not self._has_fixed:
-            found = find(self.cache)
-            return found.indices, found.rss
-        # Alternate between the changes and the fixed terms, from two starts.
-        best, least, best_rss = None, math.inf, math.nan
+            return Solver(sample, self.cache)
+        edges, fit = sample.edges(self.stretches), self.fit(self.stretches)
+        lengths, trust = np.diff(edges), np.ones(len(edges) - 1)
+        for _ in range(_MOST_REWEIGHTINGS):
+            squares = (fit.resid * sample.root_weights) ** 2
+            variances = np.add.reduceat(squares, edges[:-1]) / lengths
+            usual = 4 * np.median(variances)
+            if not usual > 0:
+                break
+            before, trust = trust, usual / np.clip(variances, usual, 1e30 * usual)
+            if (trust > before / 2).all():
+                break
+            weights = np.repeat(trust, lengths) * sample.root_weights**2
+            fit = fit_pieces(replace(sample, weights=weights), self.stretches)
+        rest = replace(without_fixed(fit), weights=sample.weights)
+        return Solver(rest, self.cache.with_response(rest.y))
+
+    def _search(self, cache: CostCache, penalty: float) -> Partition:
+        return search.optimal_partition(cache, penalty, advance=self._progress())
+
+    def _solve(self, find: Callable[[CostCache], Partition], penalty: float | None) -> Partition:
+        """Search once; or with fixed terms, alternate with their estimate from two starts."""
+        if not self._has_fixed:
+            return find(self.cache)
+        met: list[Partition] = []
         seen: set[bytes] = set()
-        for indices in (self.stretches(), np.empty(0, dtype=np.intp)):
+        for start in (self.stretches, np.empty(0, dtype=np.intp)):
+            indices = start if penalty is None else self._approach(start, penalty)
             for _ in range(_MOST_ROUNDS):
                 if indices.tobytes() in seen:
                     break
                 seen.add(indices.tobytes())
                 indices = find(self.costs(indices)).indices
-                rss = self.fit(indices).rss
-                objective = rss + penalty * len(indices)
-                if best is None or objective < least * (1 - 1e-12):
-                    best, least, best_rss = indices, objective, rss
-        assert best is not None
-        return best, best_rss
+                met.append(Partition(indices, self.fit(indices).rss))
+        return min(met, key=lambda found: found.rss + (penalty or 0.0) * len(found.indices))
+
+    def _approach(self, indices: Ints, penalty: float) -> Ints:
+        """Improve a start at higher penalties, while its error is large beside the one asked for.
+
+        Otherwise the error in the fixed terms would itself be fitted by changes, and stay.
+        """
+        for _ in range(_MOST_ROUNDS):
+            level = bic_price(self.sample) * self.fit(indices).rss / self.sample.n
+            if level <= 2 * max(penalty, self.cache.rounding_floor):
+                break
+            before, indices = indices, self._search(self.costs(indices), level).indices
+            if np.array_equal(before, indices):
+                break
+        return indices
 
     def _progress(self) -> Advance | None:
         """Return what the next search reports to: a third of what is left of the bar."""
@@ -129,6 +167,11 @@ class Solver:
         left = (2 / 3) ** self._searches
         self._searches += 1
         return lambda share: advance(1 - left + share * left / 3)
+
+
+def bic_price(sample: Sample) -> float:
+    """Return what BIC charges for a segment's coefficients and its position."""
+    return (sample.n_coefficients + 1) * math.log(sample.n)
 
 
 def make_cache(sample: Sample) -> CostCache:
@@ -141,6 +184,12 @@ def make_cache(sample: Sample) -> CostCache:
         weights=sample.weights,
         min_size=sample.min_size,
     )
+
+
+def without_fixed(fit: PiecewiseFit) -> Sample:
+    """Return the sample of ``y`` less its fitted fixed part."""
+    sample = fit.sample
+    return replace(sample, y=sample.y - fit.fixed_part, fixed=sample.fixed[:, :0])
 
 
 def tie(fewer: Solution, more: Solution) -> float:

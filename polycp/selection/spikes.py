@@ -3,7 +3,7 @@
 import numpy as np
 
 from polycp.sample import Floats
-from polycp.selection.automatic import MARGIN, bic_price
+from polycp.selection.automatic import auto_price
 from polycp.selection.noise import outlier_square
 from polycp.selection.solver import Solution, Solver
 
@@ -28,7 +28,7 @@ def past_outliers(solver: Solver, found: Solution) -> Solution:
     if not len(penalties):
         return found
     # The penalty is a price times the variance, and the cap is to the same scale.
-    cap = found.penalty * outlier_square(solver.sample.n) / (bic_price(solver.sample) + MARGIN)
+    cap = found.penalty * outlier_square(solver.sample.n) / auto_price(solver.sample)
     best, least = found, objective(found)
     for penalty in penalties:
         rival = solver.at(float(penalty))

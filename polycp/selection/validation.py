@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -10,9 +11,9 @@ from polycp.errors import OptionError
 from polycp.regression import PiecewiseFit
 from polycp.sample import Sample
 from polycp.selection import pilot
-from polycp.selection.automatic import bic_level
+from polycp.selection.automatic import bic_demand, bic_level, settle
 from polycp.selection.noise import time_starts
-from polycp.selection.solver import Solution, Solver, tie
+from polycp.selection.solver import Solution, Solver, tie, without_fixed
 
 # Candidates are told apart down to this share of their number of changes.
 _RESOLUTION = 0.1
@@ -31,6 +32,10 @@ def cross_validate(solver: Solver) -> tuple[Solution, int]:
     changes on all of them. If no penalty gives that number, the nearest is taken.
     """
     sample = solver.sample
+    if sample.fixed.shape[1]:
+        # Every other row of a season of even length would show only half of its levels.
+        first, _ = settle(solver, partial(bic_demand, noise="iid"))
+        sample = without_fixed(solver.fit(first.indices))
     starts = time_starts(sample)
     held = np.repeat(np.arange(len(starts)) % 2 == 1, np.diff(starts, append=sample.n))
     spare = min(sample.min_size, sample.n_coefficients + 1)
@@ -40,8 +45,29 @@ def cross_validate(solver: Solver) -> tuple[Solution, int]:
             f"penalty='cv' fits every other time and predicts the rest, and {sample.n} rows at "
             f"{len(starts)} times are too few for that. Use penalty='auto' or a number."
         )
-    best = _best_candidate(solver.for_sample(train), sample.take(held))
+    best = _best_candidate(solver.for_sample(train), _predictable(train, sample.take(held)))
     return _nearest_count(solver, best.count), best.count
+
+
+def _predictable(train: Sample, held: Sample) -> Sample:
+    """Return the held-out rows whose covariates are of a kind that the training rows have."""
+    if not train.covariates.shape[1]:
+        return held
+    columns = np.vstack((train.covariates, held.covariates))
+    if train.degree >= 0:
+        columns = np.column_stack((np.ones(len(columns)), columns - columns.mean(axis=0)))
+    sizes = np.abs(columns).max(axis=0)
+    columns = columns / np.where(sizes > 0, sizes, 1.0)
+    _, spread, directions = np.linalg.svd(columns[: train.n], full_matrices=False)
+    known, rows = directions[spread > 1e-10 * spread[0]], columns[train.n :]
+    seen = np.abs(rows - rows @ known.T @ known).max(axis=1) < 1e-6
+    if seen.mean() < 0.5:
+        raise OptionError(
+            "penalty='cv' fits every other time and predicts the rest, but those have covariates "
+            "that the fitted rows lack, as with a season of even length. Move such terms to "
+            "fixed=, or use penalty='auto'."
+        )
+    return held.take(seen)
 
 
 def _best_candidate(solver: Solver, held: Sample) -> Solution:
@@ -91,14 +117,14 @@ def _loss(fit: PiecewiseFit, held: Sample) -> float:
     A row between two segments could belong to either, and counts for the one that suits it.
     Otherwise one such row at a large jump would outweigh all the others.
     """
-    t, target = fit.sample.t, held.y - held.fixed @ fit.fixed_coef
+    t = fit.sample.t
     starts = [0, *np.searchsorted(held.t, t[fit.indices - 1])]
     stops = [*np.searchsorted(held.t, t[fit.indices]), held.n]
     squares = np.full(held.n, np.inf)
     for k, (piece, start, stop) in enumerate(zip(fit.pieces, starts, stops, strict=True)):
         rows = slice(start, stop)
         mean = piece.regressors(held.t[rows], held.covariates[rows]) @ fit.piece_coordinates(k)
-        squares[rows] = np.minimum(squares[rows], (target[rows] - mean) ** 2)
+        squares[rows] = np.minimum(squares[rows], (held.y[rows] - mean) ** 2)
     return float(squares @ held.root_weights**2)
 
 

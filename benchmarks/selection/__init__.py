@@ -1,0 +1,1 @@
+"""How often the rules for the penalty are right: ``python -m benchmarks.selection``."""

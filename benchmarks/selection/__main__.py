@@ -1,0 +1,49 @@
+"""Measure the rules that choose the penalty, and print the tables of docs/accuracy.md."""
+
+from functools import partial
+from pathlib import Path
+
+from benchmarks.common import repeat, show, study_parser
+from benchmarks.selection import cautions, cost, counts, paper, real
+
+STUDIES = ("paper", "alarms", "counts", "constants", "cautions", "cost", "real")
+SAVED = Path(__file__).with_name("paper_results.csv")
+
+
+def main() -> None:
+    parser = study_parser(__doc__, runs=200, seed=2020)
+    parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)} (default all)")
+    parser.add_argument("--tcpd", type=Path, help="the folder of annotated series, for 'real'")
+    parser.add_argument("--save", action="store_true", help=f"rewrite {SAVED.name}")
+    arguments = parser.parse_args()
+    chosen = arguments.studies or STUDIES
+    if unknown := [name for name in chosen if name not in STUDIES]:
+        parser.error(f"there is no study {unknown[0]!r}; choose from {', '.join(STUDIES)}")
+    if arguments.tcpd and not (arguments.tcpd / "annotations.json").is_file():
+        parser.error(f"{arguments.tcpd} has no annotations.json")
+    runner = partial(repeat, runs=arguments.runs, jobs=arguments.jobs, seed=arguments.seed)
+
+    if "paper" in chosen:
+        table = paper.study(runner)
+        show("The paper's cells", table.loc[:, ~table.columns.str.endswith("_se")])
+        show("The paper's cells, together", paper.digest(table), digits=4)
+        if arguments.save:
+            table.to_csv(SAVED, index=False, float_format="%.5f")
+    if "alarms" in chosen:
+        show("False alarms", counts.false_alarms(runner))
+    if "counts" in chosen:
+        show("The right number of changes", counts.right_counts(runner))
+    if "constants" in chosen:
+        show("Wrong counts as the constants vary", counts.constants(runner))
+    if "cautions" in chosen:
+        show("Cautions", cautions.study(runner))
+    if "cost" in chosen:
+        show("Cost", cost.study(arguments.seed), digits=2)
+    if "real" in chosen and arguments.tcpd:
+        show("Real series", real.study(arguments.tcpd))
+    elif "real" in chosen:
+        print("\nThe real series were left out: give their folder with --tcpd.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,6 +1,5 @@
 """The summary and the report of many groups."""
 
-import json
 import os
 from collections import Counter
 from collections.abc import Iterator
@@ -139,10 +138,7 @@ def _facts(survey: Survey) -> Facts:
 
 
 def _call(survey: Survey, *, complete: bool) -> Code:
-    names = list(survey.batch.groups.keys.columns)
-    by = "by=" + json.dumps(names if len(names) > 1 else names[0], ensure_ascii=False, default=str)
-    text = model.call(survey.first, complete=complete).text.replace(".fit(", ".fit_many(", 1)[:-1]
-    return Code(text + (f"    {by},\n)" if text.endswith("\n") else f", {by})"))
+    return model.call(survey.first, complete=complete, by=list(survey.batch.groups.keys.columns))
 
 
 def _group_table(survey: Survey, most: int) -> Table:

@@ -59,6 +59,11 @@ def test_the_call_that_is_shown_gives_the_same_result(series, options):
     pd.testing.assert_frame_equal(again.tidy(), result.tidy(), check_exact=True)
 
 
+def test_the_call_has_the_values_that_the_formula_borrows(series):
+    degree = 2  # noqa: F841
+    assert "Call: degree = 2 polycp.fit(" in flowing(polycp.fit("y ~ poly(t, degree)", series))
+
+
 def test_no_change_dropped_rows_and_exact_fits_are_said(series):
     assert "No change was found in the trend of noise." in flowing(polycp.fit("noise ~ t", series))
     assert "too few rows to look for a change" in flowing(polycp.fit("y ~ t", series.head(7)))

@@ -92,7 +92,7 @@ def _movement(view: View, k: int) -> str:
         orders = [order for order in (0, 1) if np.nan_to_num(change.jumps[order])]
         fitted = ", and ".join(_trend_movement(view, k, order) for order in orders)
         parts.append(
-            "the trend changes, though how is unclear" + only_if(fitted, f". As fitted, {fitted}")
+            f"{fitted or 'the trend changes'}, though the data cannot tell a jump from a bend"
         )
     elif change.kind != "covariates":
         parts.append(_trend_movement(view, k, change.order))

@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from polycp import tables
 from polycp._version import __version__
-from polycp.options import FitOptions
+from polycp.options import FitOptions, is_real
 from polycp.present.content.findings import shape
 from polycp.present.document import Code, Facts
 from polycp.present.view import View
@@ -20,10 +21,11 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "statsmodels", "patsy", "matplotlib")
 _CALL_WIDTH = 80
 
 
-def call(view: View, *, complete: bool) -> Code:
+def call(view: View, *, complete: bool, by: Sequence[Any] = ()) -> Code:
     """Return the call, with the options that are not at their defaults.
 
-    Unless it must be ``complete``, a long list of known changes is cut short.
+    Unless it must be ``complete``, a long list of known changes is cut short. With
+    ``by``, it is the call that fits each group.
     """
     design, options, default = view.design, view.estimate.options, FitOptions()
     given: dict[str, Any] = {
@@ -42,11 +44,18 @@ def call(view: View, *, complete: bool) -> Code:
         times = [_source(time) for time in options.changepoints]
         times = times if complete or len(times) <= 8 else [*times[:3], "...", times[-1]]
         named.insert(0, f"changepoints=[{', '.join(times)}]")
+    if by:
+        keys = ", ".join(map(_source, by))
+        named.insert(0, f"by={keys}" if len(by) == 1 else f"by=[{keys}]")
     arguments = [_source(design.formula), "data", *named]
-    line = f"polycp.fit({', '.join(arguments)})"
-    if len(line) <= _CALL_WIDTH:
-        return Code(line)
-    return Code("polycp.fit(\n" + "".join(f"    {text},\n" for text in arguments) + ")")
+    function = "fit_many" if by else "fit"
+    line = f"polycp.{function}({', '.join(arguments)})"
+    if len(line) > _CALL_WIDTH:
+        line = f"polycp.{function}(\n" + "".join(f"    {text},\n" for text in arguments) + ")"
+    # A formula such as poly(t, degree) says nothing without the caller's value.
+    borrowed = design.scope.borrowed.items()
+    values = [f"{name} = {_source(value)}\n" for name, value in borrowed if is_real(value)]
+    return Code("".join(values) + line)
 
 
 def model_facts(view: View) -> Facts:

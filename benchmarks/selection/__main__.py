@@ -6,7 +6,7 @@ from pathlib import Path
 from benchmarks.common import repeat, show, study_parser
 from benchmarks.selection import cautions, cost, counts, paper, real
 
-STUDIES = ("paper", "alarms", "counts", "constants", "cautions", "cost", "real")
+STUDIES = ("paper", "refinement", "alarms", "counts", "constants", "cautions", "cost", "real")
 SAVED = Path(__file__).with_name("paper_results.csv")
 
 
@@ -29,6 +29,8 @@ def main() -> None:
         show("The paper's cells, together", paper.digest(table), digits=4)
         if arguments.save:
             table.to_csv(SAVED, index=False, float_format="%.5f")
+    if "refinement" in chosen:
+        show("Step two", paper.refinement(runner), digits=4)
     if "alarms" in chosen:
         show("False alarms", counts.false_alarms(runner))
     if "counts" in chosen:

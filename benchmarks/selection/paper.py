@@ -47,6 +47,24 @@ def study(repeat: Callable[..., pd.DataFrame]) -> pd.DataFrame:
     return table
 
 
+def _refinement_trial(signal: simulate.Signal, rng: np.random.Generator) -> dict[str, float]:
+    model = polycp.Model("y ~ poly(t, 2)", signal.sample(random_state=rng))
+    fits = {share: model.fit(n_changepoints=2, refine=share) for share in (False, 0.5, 0.9)}
+    return {
+        f"refine={share}": metrics.hausdorff(signal.indices, result.indices, signal.n)
+        for share, result in fits.items()
+    }
+
+
+def refinement(repeat: Callable[..., pd.DataFrame]) -> pd.DataFrame:
+    """Return the Hausdorff distance by step two's window, with the true number of changes."""
+    rows = []
+    for n in (150, 300, 450):
+        runs = repeat(partial(_refinement_trial, signal_of(1, "a", n)), f"refinement {n}")
+        rows.append({"n": n, **runs.mean()})
+    return pd.DataFrame(rows)
+
+
 def digest(table: pd.DataFrame) -> pd.DataFrame:
     """Return the means over the strong and the weak cells, and cross-validation's worst cells."""
     rows = []

@@ -1,6 +1,7 @@
 """What the residuals show that the model does not allow for."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -36,14 +37,25 @@ class Caution:
     Attributes
     ----------
     kind : str
-        ``"unit_root"``, ``"autocorrelation"``, ``"seasonality"``, ``"outliers"``,
-        ``"short_segments"`` or ``"changing_variance"``.
-    message : str
-        What was seen, what it does to the result, and what to try.
+        Such as ``"unit_root"``, ``"seasonality"``, ``"outliers"`` or ``"changing_variance"``.
+    template : str
+        What was seen, what it does to the result, and what to try; with ``{}`` for each row.
+    rows : tuple of int
+        The positions that it speaks of.
     """
 
     kind: str
-    message: str
+    template: str
+    rows: tuple[int, ...] = ()
+
+    @property
+    def message(self) -> str:
+        """The sentences, with rows named by their 0-based position in time order."""
+        return self.worded(lambda row: f"position {row:,}")
+
+    def worded(self, name: Callable[[int], str]) -> str:
+        """Return the sentences, with rows named by a function, such as by their time."""
+        return self.template.format(*map(name, self.rows)) if self.rows else self.template
 
 
 def diagnose(
@@ -57,56 +69,60 @@ def diagnose(
         estimate, evidence = persistence(fit)
         phi = estimate if evidence > math.log(sample.n) else 0.0
     fresh = innovations(fit, phi)
-    messages = {
-        "unit_root": _unit_root(fit, phi),
-        "autocorrelation": _ignored(fit, phi, noise, assumes_independence),
-        "seasonality": _seasonality(fit, phi),
-        "outliers": _outliers(sample, fresh),
-        "short_segments": _short_segments(fit),
-        "changing_variance": _changing_variance(sample, fresh),
-    }
-    return tuple(Caution(kind, message) for kind, message in messages.items() if message)
+    findings = (
+        _unit_root(fit, phi),
+        _ignored(fit, phi, noise, assumes_independence),
+        _seasonality(fit, phi),
+        _outliers(sample, fresh),
+        _short_segments(fit),
+        _changing_variance(sample, fresh),
+    )
+    return tuple(filter(None, findings))
 
 
-def _unit_root(fit: PiecewiseFit, phi: float) -> str | None:
+def _unit_root(fit: PiecewiseFit, phi: float) -> Caution | None:
     too_short = fit.df_resid < inflation(phi) * bic_price(fit.sample)
     if phi < (_PERSISTENT if too_short else _UNIT_ROOT):
         return None
-    return (
+    return Caution(
+        "unit_root",
         f"The residuals wander like a random walk (φ = {phi_text(phi)}, near a unit root). Such "
         "noise, or a smooth curve, can both mimic changes and hide them. Try the differences of "
-        "the series, or a higher degree."
+        "the series, or a higher degree.",
     )
 
 
-def _ignored(fit: PiecewiseFit, phi: float, noise: NoiseModel, by_rule: bool) -> str | None:
-    seen = f"Neighbouring residuals are correlated (φ = {phi_text(phi)})"
+def _ignored(fit: PiecewiseFit, phi: float, noise: NoiseModel, by_rule: bool) -> Caution | None:
     if phi and not noise.phi:
-        return (
-            f"{seen}, but the noise was taken as independent. Changes may be false, and "
-            "intervals too narrow. Try noise='auto'."
+        rest = (
+            "but the noise was taken as independent. Changes may be false, and intervals too "
+            "narrow. Try noise='auto'."
         )
-    if phi and by_rule and len(fit.indices):
-        return (
-            f"{seen}, and the rule that chose the penalty assumes that they are not. Changes "
-            "may be false. Try penalty='auto'."
+    elif phi and by_rule and len(fit.indices):
+        rest = (
+            "and the rule that chose the penalty assumes that they are not. Changes may be "
+            "false. Try penalty='auto'."
         )
-    return None
+    else:
+        return None
+    seen = f"Neighbouring residuals are correlated (φ = {phi_text(phi)})"
+    return Caution("autocorrelation", f"{seen}, {rest}")
 
 
-def _seasonality(fit: PiecewiseFit, phi: float) -> str | None:
+def _seasonality(fit: PiecewiseFit, phi: float) -> Caution | None:
     period = find_period(fit, phi)
     if period is None:
         return None
     whole = period >= 100 or abs(period / round(period) - 1) < 0.02
-    return (
+    return Caution(
+        "seasonality",
         f"The residuals look seasonal: they repeat about every {period:,.{0 if whole else 1}f} "
         "time steps. A cycle can hide changes or pass for them. Model it with terms that all "
-        "segments share, such as fixed='C(month)'."
+        "segments share, such as fixed='C(month(date))' for a yearly one.",
     )
 
 
-def _outliers(sample: Sample, fresh: Floats) -> str | None:
+def _outliers(sample: Sample, fresh: Floats) -> Caution | None:
     _, lengths, variances = local_variances(sample, fresh)
     # A value in a loud stretch is judged against that stretch.
     variances = np.maximum(variances, np.average(variances, weights=lengths))
@@ -117,32 +133,33 @@ def _outliers(sample: Sample, fresh: Floats) -> str | None:
     # In correlated noise, the return from one wild value is a second surprise.
     starts = far[np.diff(far, prepend=-2) > 1]
     worst = starts[np.searchsorted(starts, scores.argmax(), side="right") - 1]
-    seen = (
-        "There is an outlier"
-        if len(starts) == 1
-        else f"There are {len(starts):,} outliers, the worst"
-    )
-    return (
-        f"{seen} at position {worst:,} (counting from 0, in time order). Least squares is pulled "
-        "by outliers, and may put changes around them. Check those rows, or give them less weight."
+    seen = "is an outlier" if len(starts) == 1 else f"are {len(starts):,} outliers, the worst"
+    return Caution(
+        "outliers",
+        f"There {seen} at {{}}. Least squares is pulled by outliers, which can make changes or "
+        "hide them. Check such rows, or give them less weight.",
+        (int(worst),),
     )
 
 
-def _short_segments(fit: PiecewiseFit) -> str | None:
+def _short_segments(fit: PiecewiseFit) -> Caution | None:
     # Such a segment fits an outlier so closely that no large residual is left to give it away.
     most = 2 * fit.sample.n_coefficients
     short = [piece for piece in fit.pieces if piece.length <= most]
     if not short or fit.sample.n < 10 * most:
         return None
-    seen = "A segment has" if len(short) == 1 else f"{len(short):,} segments have"
-    return (
-        f"{seen} no more than {most} rows ({'' if len(short) == 1 else 'the first '}from position "
-        f"{short[0].rows.start:,}). So few rows may be outliers rather than a new trend. Check "
-        "them, or raise min_size."
+    seen = "The segment from {} has"
+    if len(short) > 1:
+        seen = f"{len(short):,} segments, the first from {{}}, have"
+    return Caution(
+        "short_segments",
+        f"{seen} no more than {most} rows. So few rows may be outliers rather than a new trend. "
+        "Check them, or raise min_size.",
+        (short[0].rows.start,),
     )
 
 
-def _changing_variance(sample: Sample, fresh: Floats) -> str | None:
+def _changing_variance(sample: Sample, fresh: Floats) -> Caution | None:
     sizes = np.abs(fresh)
     sizes = np.minimum(sizes, 5 * sizes.mean())
     if sizes.std() <= 1e-6 * sizes.mean():
@@ -157,8 +174,10 @@ def _changing_variance(sample: Sample, fresh: Floats) -> str | None:
     outside = np.append(sizes[:start], sizes[stop:]).mean()
     if max(inside, outside) < _SPREAD_RATIO * min(inside, outside):
         return None
-    return (
+    return Caution(
+        "changing_variance",
         f"The variance of the noise changes: it is {'larger' if inside > outside else 'smaller'} "
-        f"at positions {start:,} to {stop - 1:,} than elsewhere. Small changes in the quiet part "
-        "may be missed. Try the logarithm of the response, or weights, and cov_type='HC3'."
+        "from {} to {} than elsewhere. Small changes in the quiet part may be missed. Try "
+        "weights, or a log scale if you have not; cov_type='HC3' mends the standard errors.",
+        (int(start), int(stop) - 1),
     )

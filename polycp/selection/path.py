@@ -21,7 +21,7 @@ from polycp.selection.solver import bic_price
 # Each row of the path takes a search or two. So the default range keeps within this many changes
 # of the fit's own: enough to see the answer's neighbours in a long series, and all in a short one.
 _FEWEST_STEPS, _ROWS_SEARCHED = 10, 100_000
-_MOST_TRIES = 12
+_MOST_TRIES, _MOST_HALVINGS, _FURTHER = 12, 4, 3
 
 
 def path_table(
@@ -87,7 +87,13 @@ def _range(selection: Selection, low: float | None, high: float | None) -> tuple
     count, reach = count_at(centre), max(_FEWEST_STEPS, _ROWS_SEARCHED // selection.sample.n)
     # A fit without a change under a huge penalty still deserves a view of the first changes.
     usual = centre if count else min(centre, _usual(selection))
-    low = _within(centre, usual / 2, lambda penalty: count_at(penalty) <= count + reach)
+    low = usual / 2
+    # Where searches are quick, go on until the plot shows where further changes begin.
+    for _ in range(_MOST_HALVINGS if reach > 3 * _FEWEST_STEPS else 0):
+        if count_at(low) >= count + _FURTHER:
+            break
+        low /= 2
+    low = _within(centre, low, lambda penalty: count_at(penalty) <= count + reach)
     if high is None and count > reach:
         top = optimal_partition(selection.cache, math.inf).rss
         high = _within(centre, top, lambda penalty: count_at(penalty) >= count - reach)

@@ -43,7 +43,12 @@ def find_period(fit: PiecewiseFit, phi: float) -> float | None:
     for harmonic in range(min(top // first, 12), 1, -1):
         if stands_out(round(top / harmonic)):
             return harmonic * size / top
-    return size / top
+    # Short segments can absorb the longer cycle, and leave only a period such as 12 / 5.
+    period = size / top
+    for harmonic in range(1, 7 if period < 6 else 0):
+        if abs(harmonic * size / round(harmonic * period) - top) <= 1:
+            return float(round(harmonic * period))
+    return period
 
 
 def _slots(t: Floats) -> Ints:

@@ -114,18 +114,22 @@ def _best_candidate(solver: Solver, held: Sample) -> Solution:
 def _loss(fit: PiecewiseFit, held: Sample) -> float:
     """Return the weighted squared error of a fit on the held-out rows.
 
-    A row between two segments could belong to either, and counts for the one that suits it.
+    The time between two segments could belong to either, and counts for the one that suits it.
     Otherwise one such row at a large jump would outweigh all the others.
     """
-    t = fit.sample.t
-    starts = [0, *np.searchsorted(held.t, t[fit.indices - 1])]
-    stops = [*np.searchsorted(held.t, t[fit.indices]), held.n]
-    squares = np.full(held.n, np.inf)
-    for k, (piece, start, stop) in enumerate(zip(fit.pieces, starts, stops, strict=True)):
+
+    def error(k: int, start: int, stop: int) -> float:
         rows = slice(start, stop)
-        mean = piece.regressors(held.t[rows], held.covariates[rows]) @ fit.piece_coordinates(k)
-        squares[rows] = np.minimum(squares[rows], (held.y[rows] - mean) ** 2)
-    return float(squares @ held.root_weights**2)
+        mean = fit.pieces[k].regressors(held.t[rows], held.covariates[rows])
+        resid = (held.y[rows] - mean @ fit.piece_coordinates(k)) * held.root_weights[rows]
+        return float(resid @ resid)
+
+    t = fit.sample.t
+    starts = [0, *np.searchsorted(held.t, t[fit.indices])]
+    stops = [*np.searchsorted(held.t, t[fit.indices - 1]), held.n]
+    inside = sum(error(k, *rows) for k, rows in enumerate(zip(starts, stops, strict=True)))
+    between = enumerate(zip(stops[:-1], starts[1:], strict=True))
+    return inside + sum(min(error(k, *rows), error(k + 1, *rows)) for k, rows in between)
 
 
 def _nearest_count(solver: Solver, count: int) -> Solution:

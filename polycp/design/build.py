@@ -27,7 +27,7 @@ from polycp.files import as_frame
 from polycp.files.table import unsettled
 from polycp.sample import Floats, Sample
 
-MAX_ROWS = 50_000_000
+MAX_ROWS = 20_000_000
 MAX_COEFFICIENTS = 64
 MAX_FIXED = 500
 MAX_CELLS = 250_000_000

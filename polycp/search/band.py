@@ -10,7 +10,7 @@ from polycp.progress import Advance
 from polycp.sample import Ints
 from polycp.search import even
 from polycp.search.rows import Rows
-from polycp.search.stations import reach, trace
+from polycp.search.stations import edges_from, reach, trace
 
 #: The fewest rows by which the table moves, and the most by which a live start may trail it.
 STRIDE, LONGEST = 192, 1500
@@ -29,7 +29,7 @@ def banded_search(rows: Rows, penalty: float, advance: Advance | None = None) ->
         costs = even.all_costs(rows.columns[0, oldest:high], rows.layout.degree, size)
         window = slice(oldest, high + 1)
         values = departure[window]
-        came = reach(lambda a, b, c=costs: c[a:b, :b], tolls[window], values, done + 1 - oldest)
+        came = reach(edges_from(costs), tolls[window], values, done + 1 - oldest)
         before[done + 1 : high + 1] = oldest + came
         # The rival must have room for a segment before any later end.
         rival = high + 1 - size - oldest

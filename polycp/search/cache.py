@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 from polycp.errors import DataError, OptionError
 from polycp.sample import Floats, Ints
 from polycp.search import moments
-from polycp.search.cells import Cells, narrow
+from polycp.search.cells import Cells
 from polycp.search.moments import Moments
 from polycp.search.rows import Rows
 from polycp.search.table import Table
 from polycp.search.tree import Tree
+from polycp.search.windows import narrow
 
 #: The longest series whose segments may all be priced in a table.
 TABLE_ROWS = 3000
@@ -119,9 +120,8 @@ class CostCache:
     def cells_for(self, scale: float) -> Cells:
         """Return the quickest cells whose rounding error is negligible beside ``scale``."""
         quick = self.rows.even and self.n <= moments.MOST_ROWS
-        return (
-            self._quick_cells if quick and Moments.error(self.rows) < 1e-7 * scale else self.cells
-        )
+        accurate = quick and Moments.error(self.rows) < 1e-7 * scale
+        return self._quick_cells if accurate else self.cells
 
     def prefers_table(self, stations: int) -> bool:
         """Tell whether the table of all costs is quicker than a search over so many stations."""
@@ -178,12 +178,9 @@ class CostCache:
         if "table" in vars(self) and (ends - starts >= self.min_size).all():
             return np.asarray(self.table.costs[ends, starts])
         lengths = (ends - starts).ravel()
-        if (
-            self.rows.even
-            and 0 < lengths.size < 50
-            and lengths.min() > 0
-            and lengths.sum() < 50_000
-        ):
+        # A few short segments do not repay building the tree.
+        few = 0 < lengths.size < 50 and lengths.min() > 0 and lengths.sum() < 50_000
+        if few and self.rows.even:
             runs = self.rows.running_costs(starts.ravel(), lengths, np.ones_like(lengths))
             return np.reshape([run[-1] for run in runs], starts.shape)
         return self.tree.costs(starts.ravel(), ends.ravel()).reshape(starts.shape)

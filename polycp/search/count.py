@@ -13,7 +13,7 @@ from polycp.errors import OptionError
 from polycp.progress import Advance
 from polycp.sample import Floats, Ints
 from polycp.search.cache import CostCache, Partition
-from polycp.search.cells import Focus
+from polycp.search.focus import Focus
 from polycp.search.optimum import optimal_partition
 from polycp.search.path import corner_between, tie
 from polycp.search.stations import Stations

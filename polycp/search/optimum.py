@@ -9,7 +9,7 @@ from polycp.progress import Advance
 from polycp.sample import Floats, Ints
 from polycp.search.band import banded_search
 from polycp.search.cache import CostCache, Partition
-from polycp.search.cells import Focus
+from polycp.search.focus import Focus
 from polycp.search.moments import Moments
 from polycp.search.stations import Stations, plain_search, trace
 from polycp.search.sweep import Course, shortest_paths

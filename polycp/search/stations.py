@@ -103,6 +103,11 @@ def settle(arrival: Floats, edges: Floats, tolls: Floats) -> tuple[Ints, Ints]:
         np.minimum(arrival, again, out=arrival)
 
 
+def edges_from(costs: Floats) -> Edges:
+    """Return the edges of a table ``costs[end, start]``, as `reach` takes them."""
+    return lambda low, high: costs[low:high, :high]
+
+
 def reach(edges_into: Edges, tolls: Floats, departure: Floats, first: int) -> Ints:
     """Fill in ``departure`` from station ``first`` on, looking at every edge.
 

@@ -6,7 +6,7 @@ from polycp.sample import Floats, Ints
 from polycp.search import even
 from polycp.search.factors import join
 from polycp.search.rows import Rows, ragged
-from polycp.search.stations import plain_search
+from polycp.search.stations import edges_from, plain_search
 
 _BLOCK = 64
 
@@ -24,8 +24,7 @@ class Table:
 
     def penalised(self, penalty: float) -> Ints:
         """Return the changes that minimise the cost plus a penalty for each."""
-        tolls = self._barred + penalty
-        return plain_search(lambda low, high: self.costs[low:high, :high], tolls)[1:-1]
+        return plain_search(edges_from(self.costs), self._barred + penalty)[1:-1]
 
     def with_count(self, count: int) -> Ints:
         """Return the ``count`` changes of least cost."""

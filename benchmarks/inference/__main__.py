@@ -24,7 +24,7 @@ STUDIES = {
 
 def main() -> None:
     """Run the studies that the command line names, or else all."""
-    parser = study_parser(__doc__, runs=500)
+    parser = study_parser(__doc__, runs=500, seed=1)
     parser.add_argument("--only", nargs="+", choices=STUDIES, default=STUDIES, metavar="STUDY")
     parser.epilog = f"The studies are {', '.join(STUDIES)}."
     arguments = parser.parse_args()

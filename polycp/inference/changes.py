@@ -9,9 +9,10 @@ import numpy as np
 from polycp import theory
 from polycp.inference.joining import knot_profile
 from polycp.inference.knots import FarEnd, KnotWindow, free_end
-from polycp.inference.location import Profile, effective_df, effective_tries
+from polycp.inference.location import Profile, effective_tries
 from polycp.inference.significance import SplitTest
-from polycp.inference.smoothness import join_allowance, smoothness
+from polycp.inference.smoothness import Smoothness, smoothness
+from polycp.inference.variance import local_variance
 from polycp.options import FitOptions
 from polycp.regression import PiecewiseFit
 from polycp.regression.covariance import (
@@ -26,8 +27,6 @@ from polycp.search import CostCache
 from polycp.selection import NoiseModel
 
 _KINDS = ("level", "slope", "curvature")
-# A segment's own variance is used if it is this many standard errors above the overall one.
-_NOISIER = 2.5
 _SIGNIFICANT = 0.05
 
 
@@ -90,13 +89,13 @@ class Change:
     def apart(self) -> Profile:
         """The profile of the unjoined pieces, with a cut-off for the smoothest change there is."""
         context, position, sample = self.context, self.position, self.context.fit.sample
-        variance, df = self._variance()
+        variance, df = self._noise
         if context.known:
             sides = context.cache.cost([self.start, position], [position, self.stop])
             rss = sides.sum(keepdims=True)
             return Profile(np.array([position]), rss, position, variance, df, np.nan)
         positions, rss = context.splits(self.k)
-        tries = self._tries(max(sample.degree, 0), rss, variance)
+        tries = self._tries(max(sample.degree, 0), rss)
         return Profile(positions, rss, position, variance, df, tries)
 
     @cached_property
@@ -105,8 +104,8 @@ class Change:
         apart, order, context = self.apart, self.continuity, self.context
         if context.known:
             return apart
-        if self._allowed < 0:
-            return replace(apart, tries=self._tries(0, apart.rss, apart.variance))
+        if self._smoothness.allowed < 0:
+            return replace(apart, tries=self._tries(0, apart.rss))
         if order < 0 or self.join_rejected:
             return apart
         lefts, rights = context.loose_ends
@@ -120,12 +119,12 @@ class Change:
     @property
     def smoothness(self) -> int:
         """The highest derivative that is continuous here, by the data or by the model."""
-        return max(self._allowed, self.continuity)
+        return max(self._smoothness.supported, self.continuity)
 
     @property
     def join_rejected(self) -> bool:
         """Whether the fit joins a derivative that the data say jumps."""
-        return self.continuity >= 0 and self._allowed < self.continuity
+        return self.continuity >= 0 and self._smoothness.allowed < self.continuity
 
     @cached_property
     def jumps(self) -> Floats:
@@ -174,11 +173,11 @@ class Change:
     @cached_property
     def kind(self) -> str:
         """What changes, in words: the name of `order`, if the data can tell it."""
-        powers, apart = self.context.fit.sample.degree + 1, self.apart
+        powers = self.context.fit.sample.degree + 1
         if not powers or (self.stands_out[powers:].any() and not self.stands_out[:powers].any()):
             return "covariates"
         # Where even "no change" would pass as a join, passing says nothing about smoothness.
-        if powers > 1 and self._rss_whole - apart.rss.min() <= join_allowance(apart):
+        if not self._smoothness.clear:
             return "unclear"
         return _KINDS[self.order] if self.order < len(_KINDS) else f"derivative {self.order}"
 
@@ -203,32 +202,24 @@ class Change:
         """The paper's σ: the long-run standard deviation of a row of the local mean weight."""
         weights = self.context.fit.sample.weights
         weight = 1.0 if weights is None else weights[self.start : self.stop].mean()
-        return float(np.sqrt(self.context.variance / weight))
+        return float(np.sqrt(self._noise[0] / weight))
 
-    def _tries(self, order: int, rss: Floats, variance: float) -> float:
-        gain = (self._rss_whole - rss.min()) / variance
-        return effective_tries(order, self.context.fit.sample.n_coefficients, gain)
-
-    def _variance(self) -> tuple[float, float]:
-        """Return the long-run variance and its degrees of freedom: a noisier side's, if any."""
-        context, fit, phi = self.context, self.context.fit, self.context.noise.phi
-        variance, df = context.variance, effective_df(fit.df_resid, phi)
-        for piece in fit.pieces[self.k : self.k + 2]:
-            resid, room = fit.weighted_resid[piece.rows], piece.length - piece.rank
-            if room > 0 and fit.rss > context.cache.rounding_floor:
-                ratio = float(resid @ resid) / room / fit.sigma**2
-                own_df = effective_df(room, phi)
-                if ratio > 1 + _NOISIER * np.sqrt(2 / own_df):
-                    variance, df = max((variance, df), (context.variance * ratio, own_df))
-        return variance, df
+    def _tries(self, order: int, rss: Floats) -> float:
+        gain = (self._rss_whole - rss.min()) / self._noise[0]
+        return effective_tries(order, self.context.fit.sample.n_coefficients, gain, self.spacing)
 
     @cached_property
-    def _allowed(self) -> int:
-        """The highest derivative that the data allow to be continuous."""
+    def _noise(self) -> tuple[float, float]:
+        """The variance about this change, and its degrees of freedom."""
+        context = self.context
+        return local_variance(context.fit, self.k, context.variance, context.noise.phi)
+
+    @cached_property
+    def _smoothness(self) -> Smoothness:
         context, fit, series = self.context, self.context.fit, self.context.series
         powers = fit.sample.degree + 1
         if powers < 2 or any(p.polynomials.size < powers for p in fit.pieces[self.k : self.k + 2]):
-            return -1
+            return Smoothness()
         # A covariate far from zero could hide a jump there. Unless its own coefficient changes,
         # the jump is the same at any value of it, and is seen best at its mean.
         columns, reference = fit.sample.covariates[self.start : self.stop], None
@@ -237,14 +228,15 @@ class Change:
         ends = free_end(series, self.start), free_end(series, self.stop)
         is_given = context.known and context.options.continuity is not None
         time = float(fit.joins.knots[self.k]) if is_given else None
-        return smoothness(KnotWindow(series, *ends, reference), self.apart, time)
+        gain = self._rss_whole - self.apart.rss.min()
+        return smoothness(KnotWindow(series, *ends, reference), self.apart, gain, time)
 
     @cached_property
     def stands_out(self) -> Bools:
         """For each of `jumps`, whether it is beyond what noise gives anywhere in the series."""
         fit = self.context.fit
         errors = standard_errors(self._jump_map, unit_covariance(fit, self.k, 2))
-        noise = np.sqrt(self.context.variance * 2 * np.log(fit.sample.n))
+        noise = np.sqrt(self._noise[0] * 2 * np.log(fit.sample.n))
         return np.abs(np.nan_to_num(self.jumps)) / noise > errors
 
     @cached_property

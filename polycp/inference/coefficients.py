@@ -6,7 +6,7 @@ import numpy as np
 
 from polycp.inference.changes import Change
 from polycp.inference.estimate import Estimate
-from polycp.inference.location import effective_df
+from polycp.inference.variance import effective_df
 from polycp.regression.covariance import (
     covariance,
     df_resid,

@@ -75,10 +75,10 @@ class Estimate:
     @cached_property
     def variance(self) -> float:
         """The noise's long-run variance: never zero, and infinite if the data cannot tell it."""
-        variance = self.noise.long_run_variance if self.noise.phi > 0 else self.fit.sigma**2
+        variance = self.noise.long_run_variance if self.noise.phi else self.fit.sigma**2
         if np.isnan(variance):
             return np.inf
-        return float(max(variance, self.cache.rounding_floor, 1e-300))
+        return float(max(variance, self.cache.rounding_floor, 1e-290))
 
     @cached_property
     def cautions(self) -> tuple[Caution, ...]:
@@ -133,7 +133,7 @@ class Estimate:
     @cached_property
     def windows(self) -> Windows:
         """The rows on which each change is tested."""
-        return choose_windows(self.cache, self.indices, self.variance)
+        return choose_windows(self.cache, self.indices, self.variance, self.noise.phi)
 
     def change_test(self, k: int) -> SplitTest:
         """Return the test of change ``k``."""

@@ -10,6 +10,9 @@ from polycp.sample import Floats, Ints
 
 # The one calibrated constant: see `effective_tries`, and benchmarks/inference/calibration.py.
 _REFIT = 2.6
+# The 95% cut-off for two tries, and Siegmund's mean overshoot of a Gaussian random walk.
+_LIMIT_CUTOFF = 7.35
+_OVERSHOOT = 0.583
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,23 +84,27 @@ class Profile:
         return runs[0][0], runs[-1][1]
 
 
-def effective_tries(order: int, n_coefficients: int, gain: float) -> float:
+def effective_tries(order: int, n_coefficients: int, gain: float, spacing: int) -> float:
     """Return how many independent chances the noise has to beat a change's true position.
 
-    ``gain`` is what the change takes off the RSS, in variances. On each side of a strong change
-    the log likelihood is a Brownian motion with drift, on a clock that depends on the kind of
-    change, and its maximum is exponential whatever the clock: two tries. Refitting the pieces
-    adds more, in step with the share of the window that is plausible. If the lowest derivative
-    that jumps has this ``order``, that share is about ``gain ** (-1 / (2 order + 1))``.
+    On each side of a strong change the log likelihood is a Brownian motion with drift, on a
+    clock that depends on the kind of change, and its maximum is exponential whatever the clock:
+    two tries. Refitting the pieces adds more, in step with the share of the window that is
+    plausible. Seeing the motion only at whole rows takes some away.
+
+    Parameters
+    ----------
+    order : int
+        The lowest derivative that jumps.
+    n_coefficients : int
+    gain : float
+        What the change takes off the RSS, in variances.
+    spacing : int
+        The rows in the shorter segment beside it.
     """
-    share = max(gain, 1.0) ** (-1 / (2 * order + 1))
-    return 2.0 * math.exp(_REFIT * math.sqrt(max(n_coefficients - 1, 0)) * share)
-
-
-def effective_df(df: float, phi: float) -> float:
-    """Return the degrees of freedom that an estimate of the long-run variance is worth.
-
-    By the delta method, its relative variance is 2 / df from the innovations' variance and
-    4 (1 + φ) / ((1 - φ) df) from φ.
-    """
-    return max(df / (1 + 2 * (1 + phi) / (1 - phi)), 3.0) if phi else max(df, 1.0)
+    power = 1 / (2 * order + 1)
+    share = max(gain, 1.0) ** -power
+    refit = _REFIT * math.sqrt(max(n_coefficients - 1, 0)) * share
+    # At most this many rows lie between the estimate and where the ratio reaches the cut-off.
+    rows = spacing * share * _LIMIT_CUTOFF**power
+    return 2.0 * math.exp(refit - _OVERSHOOT * math.sqrt(min(_LIMIT_CUTOFF / rows, 1.0)))

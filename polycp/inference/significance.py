@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polycp.inference.variance import window_share
 from polycp.regression.stretches import (
     Stretches,
     coefficients,
@@ -47,10 +48,11 @@ class Windows:
     rough_p: Floats
 
 
-def choose_windows(cache: CostCache, indices: Ints, variance: float) -> Windows:
+def choose_windows(cache: CostCache, indices: Ints, variance: float, phi: float) -> Windows:
     """Set the weakest changes aside in rounds, and give each change the best window that it had.
 
     Otherwise a needless change beside a real one would leave too few rows to confirm it.
+    ``variance`` is the long-run variance of AR(1) noise with this ``phi``.
     """
     from scipy.special import chdtrc
 
@@ -61,15 +63,16 @@ def choose_windows(cache: CostCache, indices: Ints, variance: float) -> Windows:
         edges = np.concatenate(([0], indices[left], [n]))
         starts, stops, own = edges[:-2], edges[2:], cache.cost(edges[:-1], edges[1:])
         gains = np.maximum(cache.cost(starts, stops) - own[:-1] - own[1:], 0.0)
+        gains /= variance * window_share(phi, cache.degree, stops - starts)
         family = _in_family(starts, edges[1:-1], stops, n)[2]
-        rough = chdtrc(cache.n_coefficients, gains / variance) * family
+        rough = chdtrc(cache.n_coefficients, gains) * family
         better = rough < best.rough_p[left]
         best.starts[left[better]], best.stops[left[better]] = starts[better], stops[better]
         best.rough_p[left[better]] = rough[better]
         # Neighbours never go in the same round; among equals, every second one does.
         rank = np.full(len(left) + 2, np.inf)
         weak = np.flatnonzero(rough > _WEAK)
-        rank[weak + 1] = gains[weak] / variance + 1e-9 * (weak % 2)
+        rank[weak + 1] = gains[weak] + 1e-9 * (weak % 2)
         gone = (rank[1:-1] < rank[:-2]) & (rank[1:-1] <= rank[2:])
         if not gone.any():
             break

@@ -19,7 +19,7 @@ def ends(result, level=0.95):
 
 
 def test_a_strong_change_has_siegmunds_cutoff():
-    tries = effective_tries(1, 2, gain=1e30)
+    tries = effective_tries(1, 2, gain=1e30, spacing=10**30)
     profile = Profile(np.arange(1), np.zeros(1), 0, 1.0, 1e9, tries)
     assert profile.cutoff(0.95) == pytest.approx(7.352, abs=1e-3)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Literal
 
 import pandas as pd
@@ -16,6 +17,7 @@ from polycp.many.workers import check_jobs, share_out
 from polycp.model import fit
 from polycp.options import check_options, one_of
 from polycp.progress import Progress, progress_bar
+from polycp.sample import Ints
 
 
 def fit_many(
@@ -111,8 +113,10 @@ def fit_many(
         frame = frame.drop(columns=names, errors="ignore")
     job = _Job(formula, options, needs.variables)
     with progress_bar(progress, "Fitting groups") as advance:
-        parts = map(frame.take, groups.positions)
-        outcomes = share_out(job, parts, n_jobs, lambda done: advance(done / len(groups.sizes)))
+        parcels = groups.parcels()
+        parts = ((frame.take(rows), sizes) for rows, sizes in parcels)
+        done = share_out(job, parts, n_jobs, lambda count: advance(count / len(parcels)))
+    outcomes = [outcome for parcel in done for outcome in parcel]
     for outcome in outcomes:
         if outcome.result is not None:
             # A pickled result comes back without the caller's lambdas and local functions.
@@ -125,13 +129,17 @@ def fit_many(
 
 @dataclass(frozen=True, eq=False)
 class _Job:
-    """What a worker needs besides a group's rows. It has a hash, or Dask would hang."""
+    """What a worker needs besides some groups' rows. It has a hash, or Dask would hang."""
 
     formula: str
     options: dict[str, Any]
     variables: dict[str, Any]
 
-    def __call__(self, rows: pd.DataFrame) -> Outcome:
+    def __call__(self, parcel: tuple[pd.DataFrame, Ints]) -> list[Outcome]:
+        rows, sizes = parcel
+        return [self._fit(rows.iloc[a:b]) for a, b in pairwise([0, *sizes.cumsum()])]
+
+    def _fit(self, rows: pd.DataFrame) -> Outcome:
         with as_caller(self.variables) as heard:
             try:
                 result = fit(self.formula, rows, **self.options, progress=False)

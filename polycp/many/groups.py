@@ -13,6 +13,10 @@ from polycp.errors import DataError, MissingDataWarning, OptionError, warn
 from polycp.options import as_tuple
 from polycp.sample import Ints
 
+# Sending a frame costs about the same whatever its length, so short groups travel together. The
+# parcels stay many and small, so that no worker waits long for the others.
+_PARCEL_GROUPS, _PARCEL_ROWS, _FEWEST_PARCELS = 10, 20_000, 32
+
 
 @dataclass(frozen=True, eq=False)
 class Groups:
@@ -45,6 +49,15 @@ class Groups:
     def positions(self) -> list[Ints]:
         """For each group, the positions of its rows in the frame, rising."""
         return np.split(self.rows, np.cumsum(self.sizes)[:-1])
+
+    def parcels(self) -> list[tuple[Ints, Ints]]:
+        """Return the rows and sizes of runs of groups that are worth sending to a worker as one."""
+        starts = np.cumsum(self.sizes) - self.sizes
+        most = max(min(len(self.sizes) // _FEWEST_PARCELS, _PARCEL_GROUPS), 1)
+        cuts = np.union1d(
+            np.arange(most, len(starts), most), np.flatnonzero(np.diff(starts // _PARCEL_ROWS)) + 1
+        )
+        return list(zip(np.split(self.rows, starts[cuts]), np.split(self.sizes, cuts), strict=True))
 
 
 def find_groups(frame: pd.DataFrame, by: Any, missing: str) -> Groups:

@@ -8,7 +8,7 @@ import pandas as pd
 from polycp.inference.analysis import Analysis
 from polycp.present.content.changes import change_table
 from polycp.present.content.comparison import comparison_table, verdict
-from polycp.present.content.findings import cautions, headline
+from polycp.present.content.findings import cautions, doubts, headline
 from polycp.present.content.model import call, model_facts
 from polycp.present.content.regressions import fixed_tables, segment_table
 from polycp.present.document import Block, Callout, Notes, Paragraph, Table
@@ -62,8 +62,8 @@ def summarise(
 ) -> Summary:
     """Return the summary. It simulates nothing, and works out only the rows that it shows."""
     view = View(analysis, level)
-    blocks: list[Block] = [call(view, complete=False), Callout("Finding", headline(view))]
-    blocks.append(model_facts(view))
+    finding = Callout("Finding", " ".join([headline(view), *doubts(view)]))
+    blocks: list[Block] = [call(view, complete=False), finding, model_facts(view)]
     blocks += [change_table(view)] if view.count else []
     blocks += [segment_table(view), *fixed_tables(view)]
     if comparison is not None:

@@ -208,3 +208,12 @@ def test_results_hold_memory_in_proportion_to_their_rows(options):
     finally:
         tracemalloc.stop()
     assert held < 600 * len(data)
+
+
+def test_groups_that_travel_together_keep_their_own_rows():
+    sizes = np.random.default_rng(0).integers(2, 9, size=70)
+    sizes[30] = 25_000
+    data = pd.DataFrame({"id": np.repeat(range(70), sizes)}).sample(frac=1, random_state=0)
+    results = fit_many("y ~ 1", data.assign(y=data["id"] * 1.0), by="id", changepoints=[])
+    assert [result.nobs for result in results.values()] == sizes.tolist()
+    np.testing.assert_allclose(results.coef()["level"], range(70), atol=1e-9)

@@ -31,7 +31,7 @@ def test_every_kind_of_fit_has_a_clean_summary(any_result):
     assert any_result.formula in text
     assert not re.search(r"\b(nan|inf|None|np\.\w+)\b", text)
     assert max(map(len, text.splitlines())) <= 100
-    assert all(" ".join(caution.split()) in flowing(any_result) for caution in any_result.cautions)
+    assert ("Caution:" in text) == bool(any_result.cautions)
     assert any_result._repr_html_().count("<table>") >= 1 + (any_result.n_changepoints > 0)
 
 
@@ -73,6 +73,14 @@ def test_no_change_dropped_rows_and_exact_fits_are_said(series):
     series.loc[[3, 4], "y"] = np.nan
     with pytest.warns(polycp.MissingDataWarning):
         assert "2 more dropped for missing values in y." in flowing(polycp.fit("y ~ t", series))
+
+
+def test_cautions_name_times_and_unconfirmed_changes_are_said(series):
+    data = series.assign(year=series["t"] + 1800, y=series["noise"] + 8 * (series["t"] == 77))
+    text = flowing(polycp.fit("y ~ year", data, changepoints=[1950]))
+    assert "outlier at 1877" in text
+    assert "at 1950. The adjusted test does not confirm it at the 5% level." in text
+    assert "confirm" not in flowing(polycp.fit("y ~ t", series, changepoints=[60, 130]))
 
 
 def test_a_comparison_names_the_best_model(series):

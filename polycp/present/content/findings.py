@@ -1,5 +1,7 @@
 """The finding in plain sentences."""
 
+from functools import partial
+
 import numpy as np
 
 from polycp.inference.scan import ChangeTest
@@ -49,6 +51,20 @@ def headline(view: View) -> str:
     return f"{subject} changes {times}, {where}."
 
 
+def doubts(view: View) -> list[str]:
+    """Return, for a summary, a sentence on the changes that their own tests do not confirm."""
+    if view.exact:
+        return []
+    shown, alpha = view.shown_changes, 1 - view.level
+    weak = [view.when(k) for k in shown if view.estimate.change_test(k).p_value > alpha]
+    if not weak:
+        return []
+    which = f"the change{only_if(len(weak) > 1, 's')} at {_time_name(view)}{listed(weak, 5)}"
+    if len(weak) == view.count:
+        which = "it" if view.count == 1 else "any of them"
+    return [f"The adjusted test does not confirm {which} at the {percent(alpha)} level."]
+
+
 def finding(view: View, test: ChangeTest) -> Callout:
     """Return the headline, a sentence or two on each main change, and the strength of evidence."""
     chosen = view.strongest(_DESCRIBED)
@@ -59,8 +75,12 @@ def finding(view: View, test: ChangeTest) -> Callout:
 
 def cautions(view: View) -> list[Callout]:
     """Return a box of what the residuals show that the model does not allow for, if anything."""
-    messages = [caution.message for caution in view.estimate.cautions]
+    messages = [caution.worded(partial(_row_name, view)) for caution in view.estimate.cautions]
     return [Callout("Caution", points=messages, warning=True)] if messages else []
+
+
+def _row_name(view: View, row: int) -> str:
+    return _time_name(view) + view.labels.at(row)
 
 
 def _time_name(view: View) -> str:

@@ -23,8 +23,8 @@ def effective_df(df: float, phi: float) -> float:
 def window_share(phi: float, degree: int, length: Ints | int) -> Floats:
     """Return the share of the long-run variance that can pass for a change in so many rows.
 
-    Noise that is slower than the window goes into its polynomial. What is left has at most the
-    spectral density of the first cosine that the polynomial cannot follow.
+    Noise that is slower than the window goes into its polynomial. The worst of what is left has
+    about the spectral density of the first cosine that the polynomial cannot follow.
     """
     return (1 - phi) ** 2 * _spectrum(phi, degree, length)
 

@@ -8,6 +8,7 @@ from scipy import stats
 
 import polycp
 from polycp.inference.location import Profile, effective_tries
+from polycp.inference.variance import window_share
 
 
 def profile_of(result, k=0):
@@ -120,3 +121,14 @@ def test_adjusted_intervals_hold_the_refit_at_every_plausible_position(series):
         assert ((slopes["conf_low"] <= refits) & (refits <= slopes["conf_high"])).all()
     excludes_zero = (table["conf_low"] > 0) | (table["conf_high"] < 0)
     assert excludes_zero.equals(table["p_value"] < 0.05)
+
+
+@pytest.mark.parametrize("degree", [0, 1, 3])
+@pytest.mark.parametrize("phi", [0.3, 0.9, 0.999])
+def test_the_variance_is_near_that_of_the_windows_worst_contrast(degree, phi):
+    rows = np.arange(80)
+    powers = np.vander(rows / 80, degree + 1)
+    leaves = np.eye(80) - powers @ np.linalg.pinv(powers)
+    worst = np.linalg.eigvalsh(leaves @ phi ** abs(rows - rows[:, None]) @ leaves)[-1]
+    ours = (1 + phi) / (1 - phi) * window_share(phi, degree, 80)
+    assert ours == pytest.approx(worst, rel=0.2)

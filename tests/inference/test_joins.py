@@ -144,3 +144,13 @@ def test_segments_too_short_to_join(series):
     with pytest.raises(polycp.PolycpError, match="3 distinct times"):
         model.fit(changepoints=0.98, continuity=0)
     assert model.fit(changepoints=0.98, continuity="auto").continuity.tolist() == [-1]
+
+
+def test_a_weak_jump_does_not_become_a_kink_elsewhere():
+    t = np.arange(200)
+    model = polycp.Model("y ~ t", {"t": t, "y": 0.9 * (t >= 100) + (-1.0) ** t})
+    forced = model.fit(n_changepoints=1, continuity=0, noise="iid")
+    assert not any("reject" in caution for caution in forced.cautions)
+    assert abs(forced.indices[0] - 100) > 20
+    result = model.fit(n_changepoints=1, continuity="auto", noise="iid")
+    assert (result.indices.tolist(), result.continuity.tolist()) == ([100], [-1])

@@ -14,9 +14,9 @@ from polycp.many.survey import Entry, Survey
 from polycp.present.content.findings import headline
 from polycp.present.document import Figure, Gallery
 from polycp.present.plots import draw
-from polycp.present.plots.canvas import CHANGE, DATA, fitted_in, label_axes, literal
+from polycp.present.plots.canvas import CHANGE, DATA, label_axes, literal
 from polycp.present.plots.timeline import Timeline
-from polycp.present.wording import counted, percent
+from polycp.present.wording import counted, percent, printable
 from polycp.sample import Floats
 
 # Up to this many groups get a line each in the picture of all changes.
@@ -73,7 +73,9 @@ def _draw_lines(survey: Survey, shared: _Shared, ax: Axes) -> None:
     rows = np.repeat(range(len(entries)), [len(x) for x in places])
     ax.plot(np.concatenate(places), rows, "o", color=CHANGE, markersize=3.5, label="change")
     ax.set_yticks(range(len(entries)))
-    names = [fitted_in(" ".join(entry.name.split()), 22, lines=1) for entry in entries]
+    names = [" ".join(printable(entry.name).split()) for entry in entries]
+    # Long names often differ only at their ends.
+    names = [name if len(name) <= 22 else f"{name[:10]}…{name[-11:]}" for name in names]
     ax.set_yticklabels(names, **literal("".join(names)))
     ax.set_ylim(len(entries) - 0.4, -0.6)
     shared.timeline.set_ticks(ax)

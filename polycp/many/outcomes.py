@@ -84,7 +84,9 @@ def _as_table(value: Any) -> pd.DataFrame:
 
 def name_of(label: Hashable) -> str:
     """Return a group's key as text."""
-    return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+    if isinstance(label, tuple):
+        return ", ".join(map(name_of, label))
+    return str(label).removesuffix(" 00:00:00" if isinstance(label, pd.Timestamp) else "")
 
 
 def changes_of(result: Results) -> pd.DataFrame:

@@ -6,8 +6,11 @@ from collections.abc import Sequence
 
 MISSING = "NA"
 
-# Control characters, lone surrogates and non-characters, none of which XML or a font can hold.
-_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+# Control characters, lone surrogates and non-characters, none of which XML or a font can hold;
+# and the marks that change the direction of writing, which would reverse the sentence around them.
+_UNPRINTABLE = re.compile(
+    "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
 # Beyond this many digits, a computed value shows only its rounding error.
 _MOST_DIGITS = 13
 

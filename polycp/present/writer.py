@@ -93,8 +93,12 @@ def _environment() -> Any:
     return environment
 
 
-def _literal(text: str) -> str:
-    """Return a Typst string, which is shown as it is and never read as markup."""
+def _literal(text: str, lines: bool = False) -> str:
+    """Return a Typst string, which is shown as it is and never read as markup.
+
+    As in HTML, a line break is a space, unless the ``lines`` are to be kept.
+    """
+    text = text if lines else text.replace("\n", " ")
     return f'"{printable(text).translate(_TYPST_ESCAPES)}"'
 
 

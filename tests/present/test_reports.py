@@ -91,6 +91,13 @@ def test_names_and_titles_appear_as_typed_in_a_pdf(hostile, names, tmp_path):
     check_pages(path)
 
 
+@pytest.mark.parametrize("suffix", ["html", "pdf"])
+def test_control_characters_are_spelled_out(tmp_path, blank_figures, suffix):
+    data = polycp.datasets.nile().rename(columns={"year": "a\nb\x07\u202e"})
+    result = polycp.fit("volume ~ 1", data, order_by=data.columns[0])
+    assert r"at a b\x07\u202e = 1899." in text_of(result.report(tmp_path / f"a.{suffix}"))
+
+
 def test_a_slope_over_years_of_dates_is_told_per_year(tmp_path, blank_figures):
     days = np.arange(0, 4000, 20)
     y = np.maximum(days - 2000, 0) * 3 / 365.2425

@@ -8,6 +8,7 @@ import numpy as np
 from polycp.regression import PiecewiseFit, fit_pieces
 from polycp.sample import Floats, Ints, Sample
 from polycp.selection.likelihood import Likelihood
+from polycp.selection.solver import make_cache
 
 # With fewer residual degrees of freedom, phi is not estimated.
 _FEWEST_DF = 5
@@ -70,9 +71,7 @@ def inflation(phi: float) -> float:
 
 def is_exact(fit: PiecewiseFit) -> bool:
     """Tell whether the residuals are nothing but rounding error."""
-    weighted = fit.sample.y * fit.sample.root_weights
-    error = 16 * (fit.sample.n_coefficients + 1) * np.finfo(float).eps
-    return bool(fit.rss <= error**2 * (weighted @ weighted))
+    return fit.rss <= make_cache(fit.sample).rounding_floor
 
 
 def persistence(fit: PiecewiseFit) -> tuple[float, float]:

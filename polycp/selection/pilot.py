@@ -43,7 +43,7 @@ def _window_variance(cache: CostCache, df: int) -> float:
 
 def least_penalty(cache: CostCache) -> float:
     """Return the smallest penalty that rounding error cannot pay."""
-    return max(_EXACT_MARGIN * cache.rounding_floor, 1e-290)
+    return max(cache.rounding_floor, 1e-290)
 
 
 def exact_solution(solver: Solver) -> Solution | None:
@@ -57,7 +57,7 @@ def exact_solution(solver: Solver) -> Solution | None:
     starts = np.clip(rows[:, None] - np.arange(length), 0, cache.n - length)
     if (cache.cost(starts, starts + length).min(axis=1) > floor).any():
         return None
-    found = solver.at(least_penalty(solver.cache))
+    found = solver.at(_EXACT_MARGIN * least_penalty(solver.cache))
     return found if explains_all(solver, found) else None
 
 

@@ -140,6 +140,12 @@ def test_a_small_change_is_found_beside_a_huge_one(fit, series):
     assert fit(series(300, {100: 1e7, 200: 6}), 1).indices.tolist() == [100, 200]
 
 
+def test_noise_near_the_limit_of_precision_is_still_noise(fit, series):
+    y = series(1000, {500: 1.5})
+    assert fit(y + 2e12, 1).indices == pytest.approx(fit(y, 1).indices, abs=1)
+    assert fit(y, 1).n_changepoints == 1
+
+
 def test_an_outlier_is_no_change_but_a_short_run_is(fit, series):
     y = series(300, {150: 6})
     y[70] += 20

@@ -86,8 +86,9 @@ table.assign(at=[" ".join(map(str, x)) for x in table["changepoints"]])[["model"
 #
 # ## Prediction
 #
-# New dates get the last segment's trend and their own month's effect. The intervals assume that
-# no further change comes.
+# New dates get the last segment's trend and their own month's effect. The intervals are the
+# textbook ones. They take the noise as independent and assume that no further change comes, so
+# here they are too narrow.
 
 # %%
 result.get_prediction({"date": ["2002-01", "2002-05", "2002-09"]})

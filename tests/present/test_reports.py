@@ -194,3 +194,14 @@ def test_an_overview_has_every_group_and_failure(series, tmp_path, blank_figures
         assert "#b 200 0" in text
         assert "short Too few rows" in text
         assert 'polycp.fit_many("y ~ t", data, by="site")' in text
+
+
+def test_the_example_reports_are_those_that_their_command_makes(tmp_path, blank_figures):
+    from reports.build import ROOT, write_reports
+
+    made = {path.name: path for path in write_reports(tmp_path)}
+    stored = [path for path in (ROOT / "reports").iterdir() if path.suffix in (".html", ".pdf")]
+    assert {path.name for path in stored} == set(made)
+    for path in stored:
+        headline = re.search(r"Finding (.*?\.) ", text_of(made[path.name]))[1]
+        assert headline in text_of(path), "run python -m reports.build"

@@ -65,9 +65,7 @@ def _columns(view: View, table: pd.DataFrame, wider: pd.DataFrame | None) -> lis
         for end in ("conf_low", "conf_high")
     ]
     numbers = zip(table["estimate"], table["std_error"], *ends, strict=True)
-    rows = [
-        [*with_error(x[1], *x[:2]), *_ends(x[0], *x[2:4]), *_ends(x[0], *x[4:])] for x in numbers
-    ]
+    rows = [[*with_error(x[1], *x[:2]), *_ends(*x[:4]), *_ends(*x[:2], *x[4:])] for x in numbers]
     names = ["interval"] if wider is None else ["textbook", "adjusted"]
     robust = view.estimate.options.covariance.cov_type != "nonrobust"
     return [
@@ -83,10 +81,11 @@ def _columns(view: View, table: pd.DataFrame, wider: pd.DataFrame | None) -> lis
     ]
 
 
-def _ends(estimate: float, *ends: float) -> list[str]:
-    """Return an interval's ends, to the digits that its width warrants."""
-    # Three digits of the width are two or three of the error.
-    return with_error(ends[1] - ends[0], estimate, *ends, digits=1)[1:] if ends else []
+def _ends(estimate: float, error: float, *ends: float) -> list[str]:
+    """Return an interval's ends, with the estimate's digits unless it is far wider than usual."""
+    if ends and ends[1] - ends[0] > 10 * error:
+        return with_error(ends[1] - ends[0], estimate, *ends, digits=1)[1:]
+    return with_error(error, estimate, *ends)[1:]
 
 
 def _statistic(value: float) -> str:

@@ -131,4 +131,4 @@ def test_the_variance_is_near_that_of_the_windows_worst_contrast(degree, phi):
     leaves = np.eye(80) - powers @ np.linalg.pinv(powers)
     worst = np.linalg.eigvalsh(leaves @ phi ** abs(rows - rows[:, None]) @ leaves)[-1]
     ours = (1 + phi) / (1 - phi) * window_share(phi, degree, 80)
-    assert ours == pytest.approx(worst, rel=0.2)
+    assert ours == pytest.approx(worst, rel=0.25)

@@ -24,6 +24,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
+from polycp import PolycpWarning
+
 HERE = Path(__file__).resolve().parent
 
 
@@ -89,7 +91,9 @@ def _run(code: str, script: Path, namespace: dict) -> tuple[str, list[Figure]]:
     tree = ast.parse(code, str(script))
     last = tree.body.pop() if tree.body and isinstance(tree.body[-1], ast.Expr) else None
     with redirect_stdout(io.StringIO()) as printed, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+        # Other libraries' warnings depend on their versions, and are no part of the story.
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", PolycpWarning)
         exec(compile(tree, script, "exec"), namespace)
         value = last and eval(compile(ast.Expression(last.value), script, "eval"), namespace)
     figures = [plt.figure(number) for number in plt.get_fignums()]

@@ -12,7 +12,9 @@ from polycp.files import as_frame, parse_times
 COLUMNS = {"t": [date(1600, 1, 1), date(1600, 1, 2)], "y": [Decimal("1.5"), Decimal("2.5")]}
 
 
-@pytest.mark.parametrize("make", [dict, pl.DataFrame, pl.LazyFrame, pa.table, pa.record_batch])
+@pytest.mark.parametrize(
+    "make", [dict, pl.DataFrame, pl.LazyFrame, pa.table, pa.RecordBatch.from_pydict]
+)
 def test_other_frames(make):
     frame = as_frame(make(COLUMNS))
     assert frame["y"].tolist() == [1.5, 2.5]

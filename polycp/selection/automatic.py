@@ -13,7 +13,7 @@ from polycp.selection.noise import inflation, is_exact, persistence, unevenness
 from polycp.selection.solver import Solution, Solver, bic_price, make_cache
 
 # The default rule's two constants; `python -m benchmarks.selection constants` varies them.
-# BIC alone is too near the level that noise reaches in short series of few coefficients.
+# With one coefficient a segment, BIC alone is too near the level that noise reaches.
 MARGIN = 2.0
 # The penalty is not raised past this many times the residual sum of squares. A unit root has no
 # long-run variance, and would otherwise hide every change, however large.
@@ -29,24 +29,20 @@ _EXCERPT_ROWS, _EXCERPT_SHARE = 800, 0.8
 class Demand:
     """The penalty that a fit's residuals call for.
 
-    It is ``plain`` for independent, even noise, times the inflation of ``phi`` and times
-    ``unevenness``, unless the ceiling holds it down.
+    It would be ``plain`` for independent, even noise. ``phi`` and ``unevenness`` raise it, and
+    it is ``capped`` if the ceiling holds it down.
     """
 
     penalty: float
     plain: float
     phi: float = 0.0
     unevenness: float = 1.0
-
-    @property
-    def capped(self) -> bool:
-        """Whether the ceiling holds the penalty down."""
-        return self.penalty < self.plain * inflation(self.phi) * self.unevenness
+    capped: bool = False
 
 
 def auto_price(sample: Sample) -> float:
     """Return what the default rule charges for a change, in units of the noise's variance."""
-    return bic_price(sample) + MARGIN
+    return bic_price(sample) + (MARGIN if sample.n_coefficients < 2 else 0.0)
 
 
 def bic_level(solver: Solver) -> float:
@@ -66,12 +62,12 @@ def auto_demand(fit: PiecewiseFit, noise: str) -> Demand:
     """Return the default rule's penalty."""
     phi = 0.0 if noise == "iid" else persistence(fit)[0]
     uneven = unevenness(fit, phi)
-    # With the variance unknown, a change must have df * log(RSS without / RSS with) above the
-    # price. In a long series that is the price times the variance.
-    df = max(fit.df_resid - len(fit.indices), 1)
-    plain = fit.rss * math.expm1(min(auto_price(fit.sample) / df, 30))
-    most = max(plain, CEILING * fit.rss)
-    return Demand(min(plain * inflation(phi) * uneven, most), plain, phi, uneven)
+    # With the variance unknown, a change must have rows * log(RSS without / RSS with) above the
+    # price. Correlated or uneven noise leaves fewer rows' worth of information.
+    plain = min(auto_price(fit.sample) / max(fit.df_resid - len(fit.indices), 1), 30)
+    wanted, most = plain * inflation(phi) * uneven, max(plain, math.log1p(CEILING))
+    penalty = fit.rss * math.expm1(min(wanted, most))
+    return Demand(penalty, fit.rss * math.expm1(plain), phi, uneven, wanted > most)
 
 
 def settle(

@@ -34,16 +34,10 @@ def automatic(found: Solution, demand: Demand | None) -> str:
             "changes from wandering noise, so a change is kept only if it at least halves that "
             "sum. Take the result as a description, not as a test."
         )
-    reasons = [
-        f"{factor:.3g} for {cause}"
-        for factor, cause in (
-            (inflation(demand.phi), "autocorrelation"),
-            (demand.unevenness, "uneven variance"),
-        )
-        if factor >= _NOTABLE
-    ]
-    allowance = f", times {' and '.join(reasons)}" if reasons else ""
-    return f"{_price(found.penalty)}: a little over BIC for noise of this size{allowance}."
+    factors = {"autocorrelation": inflation(demand.phi), "uneven variance": demand.unevenness}
+    causes = " and ".join(cause for cause, factor in factors.items() if factor >= _NOTABLE)
+    allowance = f", times {demand.penalty / demand.plain:.3g} to allow for {causes}"
+    return f"{_price(found.penalty)}: about BIC for noise of this size{allowance * bool(causes)}."
 
 
 def outliers(settled: Solution, found: Solution) -> str:

@@ -105,11 +105,11 @@ def test_bic_is_the_textbook_penalty_of_its_own_residuals(fit, series):
 
 def test_the_default_is_the_documented_formula(fit, series):
     result = fit(series(400, {200: 12}, phi=0.6), 1, refine=False)
-    plain = result.rss * math.expm1((3 * math.log(400) + 2) / (400 - 4 - 1))
     phi = result.noise.phi
+    rows = (400 - 4 - 1) * (1 - phi) / (1 + phi)
     assert result.n_changepoints == 1
     # What is left is the allowance for uneven variance, which is near 1 here.
-    assert 1 - 1e-9 <= result.penalty / (plain * (1 + phi) / (1 - phi)) < 1.1
+    assert 1 - 1e-9 <= rows * math.log1p(result.penalty / result.rss) / (3 * math.log(400)) < 1.1
     assert "for autocorrelation" in " ".join(str(result.summary()).split())
 
 

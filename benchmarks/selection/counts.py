@@ -101,10 +101,12 @@ def _varied(case: Case, name: str, values: tuple[float, ...], rng: np.random.Gen
 
 def constants(repeat: Repeat) -> pd.DataFrame:
     """Return the share of wrong counts as each constant varies, in the cases that bound it."""
-    margins, ceilings = (0.0, 2.0, 6.0), (0.5, 1.0, 4.0)
+    margins, lengths, ceilings = (0.0, 2.0, 6.0), (1, 30, 100), (0.5, 1.0, 4.0)
     cases = [
         ("MARGIN", margins, "no change, n = 100, degree 0", Case(100, 0)),
         ("MARGIN", margins, "a jump of 1, n = 100, degree 0", Case(100, 0, indices=(50,), jump=1)),
+        ("SHORTEST", lengths, "no change, n = 12, degree 1", Case(12, 1)),
+        ("SHORTEST", lengths, "a jump of 8, n = 12, degree 1", Case(12, 1, indices=(6,), jump=8)),
         ("CEILING", ceilings, "no change, φ = 0.9, n = 400, degree 3", Case(400, 3, phi=0.9)),
         (
             "CEILING",

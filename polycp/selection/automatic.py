@@ -12,9 +12,11 @@ from polycp.selection import pilot
 from polycp.selection.noise import inflation, is_exact, persistence, unevenness
 from polycp.selection.solver import Solution, Solver, bic_price, make_cache
 
-# The default rule's two constants; `python -m benchmarks.selection constants` varies them.
+# The default rule's constants; `python -m benchmarks.selection constants` varies them.
 # With one coefficient a segment, BIC alone is too near the level that noise reaches.
 MARGIN = 2.0
+# BIC's log n fades in a very short series, which is therefore priced as if it had this many rows.
+SHORTEST = 30
 # The penalty is not raised past this many times the residual sum of squares. A unit root has no
 # long-run variance, and would otherwise hide every change, however large.
 CEILING = 1.0
@@ -42,7 +44,8 @@ class Demand:
 
 def auto_price(sample: Sample) -> float:
     """Return what the default rule charges for a change, in units of the noise's variance."""
-    return bic_price(sample) + (MARGIN if sample.n_coefficients < 2 else 0.0)
+    size = sample.n_coefficients
+    return (size + 1) * math.log(max(sample.n, SHORTEST)) + (MARGIN if size < 2 else 0.0)
 
 
 def bic_level(solver: Solver) -> float:

@@ -34,9 +34,10 @@ def automatic(found: Solution, demand: Demand | None) -> str:
             "changes from wandering noise, so a change is kept only if it at least halves that "
             "sum. Take the result as a description, not as a test."
         )
+    # The penalty allows for these even where the evidence is too weak to name them as found.
     factors = {"autocorrelation": inflation(demand.phi), "uneven variance": demand.unevenness}
     causes = " and ".join(cause for cause, factor in factors.items() if factor >= _NOTABLE)
-    allowance = f", times {demand.penalty / demand.plain:.3g} to allow for {causes}"
+    allowance = f", times {demand.penalty / demand.plain:.3g} to allow for possible {causes}"
     return f"{_price(found.penalty)}: about BIC for noise of this size{allowance * bool(causes)}."
 
 

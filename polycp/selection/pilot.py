@@ -18,7 +18,7 @@ _EXACT_MARGIN = 1000
 def pilot_variance(solver: Solver) -> float:
     """Return a value that the noise's variance is unlikely to be below, whatever the changes."""
     cache = solver.rough.cache
-    variance = _window_variance(cache, 2)
+    variance = _window_variance(solver, 2)
     if variance <= cache.rounding_floor / cache.n:
         variance = solver.unchanged().rss / cache.n
     # The median of this many independent windows has a relative error near 1 / sqrt(windows).
@@ -27,16 +27,22 @@ def pilot_variance(solver: Solver) -> float:
 
 def looks_plain(solver: Solver) -> bool:
     """Tell whether short and longer windows agree, as they do in independent Gaussian noise."""
-    cache = solver.rough.cache
-    return _window_variance(cache, _LONGER) <= _AGREEMENT * _window_variance(cache, 2)
+    return _window_variance(solver, _LONGER) <= _AGREEMENT * _window_variance(solver, 2)
 
 
-def _window_variance(cache: CostCache, df: int) -> float:
+def _window_variance(solver: Solver, df: int) -> float:
+    cache, t = solver.rough.cache, solver.sample.t
     length = min(cache.n_coefficients + df, cache.n)
     starts = _spread(cache.n - length + 1, _MOST_WINDOWS * 2 // max(df // 4, 2))
-    costs = cache.cost(starts, starts + length) / df
+    # Tied rows have no order, so a window takes all of them or none.
+    starts, ends = (
+        np.searchsorted(t, t[starts]),
+        np.searchsorted(t, t[starts + length - 1], "right"),
+    )
+    dfs = df + ends - starts - length
+    costs = cache.cost(starts, ends) / dfs
     # Wilson and Hilferty's approximation to the median of a chi-square.
-    variance = float(np.median(costs)) / (1 - 2 / (9 * df)) ** 3
+    variance = float(np.median(costs / (1 - 2 / (9 * dfs)) ** 3))
     # Counts and rounded values are often equal several times in a row.
     return variance if variance > cache.rounding_floor / cache.n else float(costs.mean())
 

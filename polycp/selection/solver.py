@@ -24,11 +24,9 @@ _MOST_REWEIGHTINGS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(Partition):
     """Step one's changes and residual sum of squares, and the penalty that gave them."""
 
-    indices: Ints
-    rss: float
     penalty: float
 
     @property
@@ -190,11 +188,6 @@ def without_fixed(fit: PiecewiseFit) -> Sample:
     """Return the sample of ``y`` less its fitted fixed part."""
     sample = fit.sample
     return replace(sample, y=sample.y - fit.fixed_part, fixed=sample.fixed[:, :0])
-
-
-def tie(fewer: Solution, more: Solution) -> float:
-    """Return the penalty at which two segmentations are equally good."""
-    return max(fewer.rss - more.rss, 0.0) / (more.count - fewer.count)
 
 
 def _recent(kept: dict[bytes, T], indices: Ints, make: Callable[[], T]) -> T:

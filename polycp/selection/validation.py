@@ -10,10 +10,11 @@ import numpy as np
 from polycp.errors import OptionError
 from polycp.regression import PiecewiseFit
 from polycp.sample import Sample
+from polycp.search.path import tie
 from polycp.selection import pilot
 from polycp.selection.automatic import bic_demand, bic_level, settle
 from polycp.selection.noise import time_starts
-from polycp.selection.solver import Solution, Solver, tie, without_fixed
+from polycp.selection.solver import Solution, Solver, without_fixed
 
 # Candidates are told apart down to this share of their number of changes.
 _RESOLUTION = 0.1
@@ -107,7 +108,7 @@ def _best_candidate(solver: Solver, held: Sample) -> Solution:
     ]:
         fewer, more = gaps[0]
         tried.add((fewer, more))
-        best = enter(solver.at(tie(candidates[fewer], candidates[more])))
+        best = enter(solver.at(max(tie(candidates[fewer], candidates[more]), least)))
     return best
 
 
@@ -146,7 +147,7 @@ def _nearest_count(solver: Solver, count: int) -> Solution:
         fewer, penalty = more, penalty / _STEP
     # Each round narrows the bracket, or ends the loop.
     while fewer.count < count < more.count:
-        middle = solver.at(tie(fewer, more))
+        middle = solver.at(max(tie(fewer, more), least))
         if not fewer.count < middle.count < more.count:
             break
         fewer, more = (middle, more) if middle.count < count else (fewer, middle)

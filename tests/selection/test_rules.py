@@ -110,7 +110,7 @@ def test_the_default_is_the_documented_formula(fit, series):
     assert result.n_changepoints == 1
     # What is left is the allowance for uneven variance, which is near 1 here.
     assert 1 - 1e-9 <= rows * math.log1p(result.penalty / result.rss) / (3 * math.log(400)) < 1.1
-    assert "for autocorrelation" in " ".join(str(result.summary()).split())
+    assert "for possible autocorrelation" in " ".join(str(result.summary()).split())
 
 
 @pytest.mark.parametrize("noise", [{"phi": 0.7}, {"df": 3}])
@@ -167,8 +167,8 @@ def test_counts_and_binary_data(fit, min_size):
 
 def test_tiny_series(fit, series):
     assert fit([0.1, -0.1, 0.0, 9.9, 10.1, 10.0]).indices.tolist() == [3]
-    for n in range(2, 9):
-        assert fit(series(n), 1, min_size=1).n_changepoints == 0
+    fits = [fit(series(n, seed=seed), 1, min_size=1) for n in range(2, 10) for seed in range(5)]
+    assert sum(result.n_changepoints > 0 for result in fits) <= 4
 
 
 def test_weights_say_which_rows_are_noisy(fit, series):

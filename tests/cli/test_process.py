@@ -2,6 +2,7 @@
 
 import os
 import signal
+import struct
 import subprocess
 import sys
 from pathlib import Path
@@ -32,6 +33,7 @@ def test_standard_input_and_a_console_that_has_only_ascii(data):
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal and process groups")
 @pytest.mark.parametrize("jobs", ["1", "2"])
 def test_a_terminal_gets_a_bar_and_ctrl_c_stops_cleanly(data, jobs):
+    import fcntl
     import pty
     import termios
 
@@ -40,8 +42,7 @@ def test_a_terminal_gets_a_bar_and_ctrl_c_stops_cleanly(data, jobs):
     pd.DataFrame({"id": rows // 40, "t": rows % 40, "y": y}).to_parquet("long.parquet")
     Path("out.csv").write_text("old")
     screen, terminal = pty.openpty()
-    if hasattr(termios, "tcsetwinsize"):
-        termios.tcsetwinsize(terminal, (24, 80))
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
     flags = ["--by", "id", "--n-jobs", jobs, "--table", "glance=out.csv"]
     process = subprocess.Popen(
         [*COMMAND, "long.parquet", "y ~ t", *flags],

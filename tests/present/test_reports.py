@@ -34,14 +34,14 @@ def text_of(path):
 def check_pages(path):
     """No text starts outside the margins, and no page ends in a heading."""
     for page in PdfReader(path).pages:
-        pieces = []
+        starts = []
 
-        def note(text, outer, inner, font, size, pieces=pieces):
-            if text.strip():
-                pieces.append((outer[0] * inner[4] + outer[4], size, text))
+        def note(operator, operands, outer, inner, starts=starts):
+            if operator in (b"Tj", b"TJ"):
+                starts.append(outer[0] * inner[4] + outer[4])
 
-        page.extract_text(visitor_text=note)
-        assert all(LEFT <= x < RIGHT for x, _, _ in pieces)
+        page.extract_text(visitor_operand_before=note)
+        assert LEFT <= min(starts) <= max(starts) < RIGHT
         lines = page.extract_text().splitlines()
         assert lines[-1].startswith("Made with polycp")
         assert lines[-2].strip() not in SECTIONS

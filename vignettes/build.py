@@ -75,6 +75,7 @@ def build(script: Path, folder: Path) -> Path:
 def _workplace() -> Iterator[None]:
     """Run in an empty folder, with settings that do not depend on the terminal."""
     matplotlib.use("agg")
+    plt.close("all")
     layout = {"width": 120, "max_columns": 30, "precision": 4, "max_colwidth": 70}
     options = [part for name, value in layout.items() for part in (f"display.{name}", value)]
     home = Path.cwd()

@@ -83,7 +83,8 @@ class Estimate:
     @cached_property
     def cautions(self) -> tuple[Caution, ...]:
         """What the residuals show that the model does not allow for."""
-        found = diagnose(self.sample, self.fit, self.noise)
+        assumed = self.selection.assumes_independence
+        found = diagnose(self.sample, self.fit, self.noise, assumes_independence=assumed)
         if not isinstance(self.options.continuity, int):
             return found
         self.price_splits(range(len(self.indices)))

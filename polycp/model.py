@@ -6,10 +6,11 @@ from typing import Any, Literal
 from polycp.design import build_design
 from polycp.errors import callers_variables
 from polycp.inference.analysis import Analysis, known_times
-from polycp.inference.estimate import estimate, make_cache
+from polycp.inference.estimate import estimate
 from polycp.options import check_options
 from polycp.progress import Progress, progress_bar
 from polycp.results import Results
+from polycp.selection import make_cache
 
 
 class Model:

@@ -7,13 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polycp.errors import PolycpError
-from polycp.inference.estimate import Estimate, estimate, make_cache
+from polycp.inference.estimate import Estimate, estimate
 from polycp.inference.prediction import Points, predict_mean
 from polycp.inference.significance import f_test
 from polycp.options import FitOptions
 from polycp.regression import Joins, PiecewiseFit
 from polycp.regression.whitening import whitened_rss
 from polycp.sample import Floats, Ints, Sample
+from polycp.selection import make_cache
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,7 @@ from polycp.regression import Joins, PiecewiseFit, fit_pieces
 from polycp.regression.stretches import Stretches
 from polycp.sample import Floats, Ints, Sample
 from polycp.search import CostCache
-from polycp.selection import Caution, NoiseModel, Selection, diagnose, select
+from polycp.selection import Caution, NoiseModel, Selection, diagnose, make_cache, select
 
 # In segments this long on average, needless changes no longer hide autocorrelation.
 _LONG_SEGMENT = 500
@@ -194,18 +194,6 @@ class Estimate:
     @cached_property
     def _tests(self) -> dict[int, ChangeTest]:
         return {}
-
-
-def make_cache(sample: Sample) -> CostCache:
-    """Return the segment-cost cache of a sample."""
-    return CostCache(
-        sample.t,
-        sample.y,
-        sample.degree,
-        covariates=sample.covariates,
-        weights=sample.weights,
-        min_size=sample.min_size,
-    )
 
 
 def estimate(

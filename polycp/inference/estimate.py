@@ -16,7 +16,7 @@ from polycp.inference.joining import (
     without_fixed,
 )
 from polycp.inference.knots import FarEnd
-from polycp.inference.scan import ChangeTest, scan
+from polycp.inference.scan import ChangeTest, scan, tamed
 from polycp.inference.significance import SplitTest, Windows, change_test, choose_windows
 from polycp.options import FitOptions
 from polycp.progress import Advance
@@ -159,8 +159,13 @@ class Estimate:
         # The scan's bins can miss short segments; the changes' own tests cannot.
         strongest = np.argsort(self.windows.rough_p, kind="stable")[:5]
         found = min((self.change_test(int(k)).p_value for k in strongest), default=1.0)
-        pvalue = min(scanned[1] / (1 - _FOUND_SHARE), found / _FOUND_SHARE, 1.0)
-        return ChangeTest(scanned[0], pvalue, null, n_simulations)
+        statistic, p = scanned
+        otherwise = min(found / _FOUND_SHARE, 1.0)
+        # A short side of a split fits an outlier, so the scan must also reject without outliers.
+        if p / (1 - _FOUND_SHARE) < otherwise and (calm := tamed(self.sample)) is not self.sample:
+            again = scan(Stretches(calm, phi), n_simulations, rng, advance)
+            p = max(p, again[1] if again else 1.0)
+        return ChangeTest(statistic, min(p / (1 - _FOUND_SHARE), otherwise), null, n_simulations)
 
     @cached_property
     def test_phi(self) -> float:

@@ -1,11 +1,13 @@
 """The test for any change at all: a scan statistic against its simulated null law."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from statistics import NormalDist
 
 import numpy as np
 
 from polycp.progress import Advance
+from polycp.regression import fit_pieces
 from polycp.regression.stretches import Stretches, drop_aliased, rounding_rss, square_factor
 from polycp.sample import Floats, Ints, Sample
 
@@ -16,6 +18,11 @@ _MOST_DIMENSIONS = 4096
 _BATCH = 1000
 _GROUP = 16
 SIMULATIONS = 999
+# A residual is wild if Gaussian noise reaches it in this share of series.
+_WILD_LEVEL = 0.05
+# Then all residuals are capped at this many robust standard deviations.
+_CAP = 3.0
+_CAPPING_ROUNDS = 10
 
 
 @dataclass(frozen=True)
@@ -86,6 +93,23 @@ def scan(
             simulated *= np.maximum(1 + error / (1 - phi), 0.0) ** 2
         exceeding += int((simulated >= observed * (1 - 1e-12)).sum())
     return observed, (1 + exceeding) / (1 + n_simulations)
+
+
+def tamed(sample: Sample) -> Sample:
+    """Return the sample with its outliers pulled in to the fit with no change; itself if none.
+
+    A gross outlier drags that fit, so the fitting and capping are repeated.
+    """
+    normal = NormalDist()
+    wild = max(-normal.inv_cdf(_WILD_LEVEL / 2 / sample.n), _CAP)
+    for _ in range(_CAPPING_ROUNDS):
+        resid = fit_pieces(sample, np.empty(0, np.intp)).weighted_resid
+        spread = float(np.median(np.abs(resid))) / normal.inv_cdf(0.75)
+        if not spread or np.abs(resid).max() <= wild * spread:
+            break
+        excess = resid - resid.clip(-_CAP * spread, _CAP * spread)
+        sample = replace(sample, y=sample.y - excess / sample.root_weights)
+    return sample
 
 
 class _SplitGains:

@@ -125,3 +125,26 @@ def test_one_outlier_is_no_change_but_a_short_bump_is(series):
     assert polycp.fit("y ~ t", data, n_changepoints=1).changepoint_tests()["p_value"][0] == 1
     data.loc[194:198, "y"] += 15
     assert polycp.fit("y ~ t", data, n_changepoints=1).changepoint_tests()["p_value"][0] < 1e-9
+
+
+@pytest.mark.parametrize("size", [8, 1e6])
+@pytest.mark.parametrize("row", [0, 3, 100])
+def test_one_outlier_is_seldom_a_change(series, row, size):
+    rejections = 0
+    for seed in range(12):
+        data = series([], seed=seed)
+        data.loc[row, "y"] += size
+        rejections += polycp.fit("y ~ t", data).test(n_simulations=199).pvalue <= 0.05
+    assert rejections <= 3
+
+
+def test_heavy_tails_are_seldom_a_change():
+    noise = [polycp.simulate.Signal(200).sample(df=3, random_state=seed) for seed in range(30)]
+    assert sum(polycp.fit("y ~ t", data).test().pvalue <= 0.05 for data in noise) <= 5
+
+
+@pytest.mark.parametrize("changes", [[(0.5, 0, 3)], [(0.97, 0, 12)]])
+def test_capping_outliers_does_not_hide_a_change(series, changes):
+    data = series(changes)
+    data.loc[40, "y"] += 9
+    assert polycp.fit("y ~ t", data, changepoints=[], noise="iid").test().pvalue < 0.01

@@ -27,6 +27,8 @@ def change_table(view: View) -> Table:
     columns.append(Column("kind", [changes[k].kind for k in shown], text=True))
     if "unclear" in columns[-1].cells:
         notes[0] += ' "Unclear": the data cannot tell a jump from a bend.'
+    if view.sample.degree > 1 and set(columns[-1].cells) - {"level", "unclear", "covariates"}:
+        notes[0] += " The kind is the smoothest that the data allow; the truth may be sharper."
     columns += _join_columns(view)
     columns.append(Column("position", [str(changes[k].position) for k in shown]))
     if not view.exact:

@@ -6,6 +6,7 @@ Every figure is a ratio of times within this run. The peers need the ``benchmark
 """
 
 import argparse
+import compileall
 import subprocess
 import sys
 import time
@@ -122,11 +123,16 @@ def peak_gigabytes(n: int) -> float:
     return peak / 1e9
 
 
-def import_seconds(module: str) -> float:
-    """Return the time to start Python and import a module."""
-    return timed(
-        partial(subprocess.run, [sys.executable, "-c", f"import {module}"], check=True), 6
-    )[0]
+def import_seconds(*modules: str) -> list[float]:
+    """Return the median time to start Python and import each module, from compiled bytecode.
+
+    The modules take turns, so that a drift in the machine's speed affects them alike.
+    """
+    compileall.compile_dir(polycp.__path__[0], quiet=1)
+    calls = [
+        partial(subprocess.run, [sys.executable, "-c", f"import {m}"], check=True) for m in modules
+    ]
+    return np.median([[timed(call, 1e-9)[0] for call in calls] for _ in range(25)], axis=0).tolist()
 
 
 def at_scale() -> None:
@@ -147,7 +153,7 @@ def at_scale() -> None:
         ),
         "default / given penalty, 1e5 rows": (seconds(tenth, 3, penalty="auto"), fixed),
         "n_changepoints=5 / given penalty, 1e5 rows": (seconds(tenth, 3, n_changepoints=5), fixed),
-        "import polycp / import pandas": (import_seconds("polycp"), import_seconds("pandas")),
+        "import polycp / import pandas": import_seconds("polycp", "pandas"),
         "peak memory in GB, 1e6 / 1e5 rows": (peak_gigabytes(MILLION), peak_gigabytes(tenth)),
     }
     rows = [{"case": k, "first": a, "second": b, "ratio": a / b} for k, (a, b) in pairs.items()]

@@ -8,13 +8,7 @@ from typing import Any
 import numpy as np
 
 from polycp.inference.changes import Change
-from polycp.inference.joining import (
-    far_ends,
-    loosened,
-    place_knots,
-    require_joinable,
-    without_fixed,
-)
+from polycp.inference.joining import far_ends, loosened, place_knots, require_joinable
 from polycp.inference.knots import FarEnd
 from polycp.inference.scan import ChangeTest, scan, tamed
 from polycp.inference.significance import SplitTest, Windows, change_test, choose_windows
@@ -70,7 +64,7 @@ class Estimate:
     @cached_property
     def series(self) -> Stretches:
         """The data less their fixed part."""
-        return without_fixed(self.fit)
+        return Stretches(self.fit.without_fixed())
 
     @cached_property
     def variance(self) -> float:

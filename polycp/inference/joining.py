@@ -1,7 +1,6 @@
 """Estimate the knots of a joined fit, and profile them."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -33,14 +32,6 @@ def require_joinable(sample: Sample, indices: Ints) -> None:
             f"continuity needs {sample.degree + 1} distinct times in every segment, but segment "
             f"{distinct.argmin()} has {distinct.min()}. Use a larger min_size."
         )
-
-
-def without_fixed(fit: PiecewiseFit) -> Stretches:
-    """Return the fit's data less its fixed part."""
-    sample = fit.sample
-    if sample.fixed.shape[1]:
-        sample = replace(sample, y=sample.y - fit.fixed_part, fixed=sample.fixed[:, :0])
-    return Stretches(sample)
 
 
 def loosened(joins: Joins) -> Joins:
@@ -82,7 +73,7 @@ class _Descent:
     """Knots that move one at a time."""
 
     def __init__(self, apart: PiecewiseFit, orders: Ints, variance: float, floor: float) -> None:
-        self.sample, self.series = apart.sample, without_fixed(apart)
+        self.sample, self.series = apart.sample, Stretches(apart.without_fixed())
         self.variance, self.least_gain = variance, max(variance / 1e6, floor)
         self.indices = apart.indices.copy()
         self.joins = Joins(self.sample.t[self.indices], orders)
@@ -99,7 +90,8 @@ class _Descent:
                 advance(1 - 0.5 ** (sweep + k / len(joined)))
                 moved |= has_moved
             if self.sample.fixed.shape[1] and (moved or not sweep):
-                self.series = without_fixed(fit_pieces(self.sample, self.indices, self.joins))
+                fit = fit_pieces(self.sample, self.indices, self.joins)
+                self.series = Stretches(fit.without_fixed())
                 pending[:] = joined
             if not (pending & joined).any():
                 break

@@ -61,8 +61,8 @@ def choose_windows(cache: CostCache, indices: Ints, variance: float, phi: float)
     left = np.arange(count)
     while len(left):
         edges = np.concatenate(([0], indices[left], [n]))
-        starts, stops, own = edges[:-2], edges[2:], cache.cost(edges[:-1], edges[1:])
-        gains = np.maximum(cache.cost(starts, stops) - own[:-1] - own[1:], 0.0)
+        starts, stops = edges[:-2], edges[2:]
+        gains = np.maximum(cache.gains(indices[left]), 0.0)
         gains /= variance * window_share(phi, cache.degree, stops - starts)
         family = _in_family(starts, edges[1:-1], stops, n)[2]
         rough = chdtrc(cache.n_coefficients, gains) * family

@@ -137,9 +137,7 @@ class View:
 
     @cached_property
     def _gains(self) -> Floats:
-        cost, edges = self.estimate.cache.cost, self.edges
-        own = cost(edges[:-1], edges[1:])
-        return cost(edges[:-2], edges[2:]) - own[:-1] - own[1:]
+        return self.estimate.cache.gains(self.estimate.indices)
 
 
 def _largest(values: np.ndarray, count: int) -> list[int]:

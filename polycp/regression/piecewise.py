@@ -1,6 +1,6 @@
 """The least squares fit of all segments together, with fixed terms and joins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -123,6 +123,13 @@ class PiecewiseFit:
     def fixed_part(self) -> Floats:
         """What the fixed terms add to each fitted value."""
         return self.sample.fixed @ self.fixed_coef
+
+    def without_fixed(self) -> Sample:
+        """Return the sample of ``y`` less its fitted fixed part."""
+        sample = self.sample
+        if not sample.fixed.shape[1]:
+            return sample
+        return replace(sample, y=sample.y - self.fixed_part, fixed=sample.fixed[:, :0])
 
     @cached_property
     def rss(self) -> float:

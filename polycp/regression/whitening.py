@@ -6,7 +6,7 @@ from polycp.regression.piecewise import PiecewiseFit
 from polycp.sample import Floats
 
 
-def _whiten(rows: Floats, phi: float) -> Floats:
+def whiten(rows: Floats, phi: float) -> Floats:
     """Return the rows transformed so that stationary AR(1) noise becomes independent."""
     return np.concatenate((rows[:1] * np.sqrt(1 - phi**2), rows[1:] - phi * rows[:-1]))
 
@@ -23,7 +23,7 @@ def whitened_rss(fit: PiecewiseFit, phi: float) -> float:
         result[:-1] -= phi * values[1:]
         return fit.project(result)
 
-    n, resid = fit.sample.n, _whiten(fit.weighted_resid / np.sqrt(fit.rss), phi)
-    model = LinearOperator((n, n), lambda x: _whiten(fit.project(x), phi), transposed, dtype=float)
+    n, resid = fit.sample.n, whiten(fit.weighted_resid / np.sqrt(fit.rss), phi)
+    model = LinearOperator((n, n), lambda x: whiten(fit.project(x), phi), transposed, dtype=float)
     rest = resid - model @ lsqr(model, resid, atol=1e-10, btol=1e-10)[0]
     return float(rest @ rest) * fit.rss

@@ -136,6 +136,12 @@ class CostCache:
         edges = np.concatenate(([0], indices, [self.n]))
         return Partition(indices, float(self.cost(edges[:-1], edges[1:]).sum()))
 
+    def gains(self, indices: Ints) -> Floats:
+        """Return what the removal of each change alone would add to the cost."""
+        edges = np.concatenate(([0], indices, [self.n]))
+        own = self.cost(edges[:-1], edges[1:])
+        return self.cost(edges[:-2], edges[2:]) - own[:-1] - own[1:]
+
     @cached_property
     def table(self) -> Table:
         """Every segment's cost. For short series only."""

@@ -99,9 +99,7 @@ def _with_merges(cache: CostCache, start: Partition, count: int) -> Partition:
     """Remove the changes that gain least until there are ``count``."""
     indices = start.indices
     while len(indices) > count:
-        edges = np.concatenate(([0], indices, [cache.n]))
-        own = cache.cost(edges[:-1], edges[1:])
-        gains = cache.cost(edges[:-2], edges[2:]) - own[:-1] - own[1:]
+        gains = cache.gains(indices)
         indices = np.delete(indices, np.argsort(gains)[: (len(indices) - count + 3) // 4])
     return cache.partition(indices)
 

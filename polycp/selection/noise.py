@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polycp.regression import PiecewiseFit, fit_pieces
+from polycp.regression.whitening import whiten
 from polycp.sample import Floats, Ints, Sample
 from polycp.selection.likelihood import Likelihood
 from polycp.selection.solver import make_cache
@@ -114,7 +115,7 @@ def innovations(fit: PiecewiseFit, phi: float) -> Floats:
     resid, t = fit.weighted_resid, fit.sample.t
     if not phi or (t[1:] == t[:-1]).any():
         return resid
-    return np.concatenate(([resid[0] * math.sqrt(1 - phi**2)], resid[1:] - phi * resid[:-1]))
+    return whiten(resid, phi)
 
 
 def outlier_square(n: int) -> float:

@@ -121,7 +121,7 @@ class Solver:
                 break
             weights = np.repeat(trust, lengths) * sample.root_weights**2
             fit = fit_pieces(replace(sample, weights=weights), self.stretches)
-        rest = replace(without_fixed(fit), weights=sample.weights)
+        rest = replace(fit.without_fixed(), weights=sample.weights)
         return Solver(rest, self.cache.with_response(rest.y))
 
     def _search(self, cache: CostCache, penalty: float) -> Partition:
@@ -182,12 +182,6 @@ def make_cache(sample: Sample) -> CostCache:
         weights=sample.weights,
         min_size=sample.min_size,
     )
-
-
-def without_fixed(fit: PiecewiseFit) -> Sample:
-    """Return the sample of ``y`` less its fitted fixed part."""
-    sample = fit.sample
-    return replace(sample, y=sample.y - fit.fixed_part, fixed=sample.fixed[:, :0])
 
 
 def _recent(kept: dict[bytes, T], indices: Ints, make: Callable[[], T]) -> T:

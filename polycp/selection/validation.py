@@ -14,7 +14,7 @@ from polycp.search.path import tie
 from polycp.selection import pilot
 from polycp.selection.automatic import bic_demand, bic_level, settle
 from polycp.selection.noise import time_starts
-from polycp.selection.solver import Solution, Solver, without_fixed
+from polycp.selection.solver import Solution, Solver
 
 # Candidates are told apart down to this share of their number of changes.
 _RESOLUTION = 0.1
@@ -36,7 +36,7 @@ def cross_validate(solver: Solver) -> tuple[Solution, int]:
     if sample.fixed.shape[1]:
         # Every other row of a season of even length would show only half of its levels.
         first, _ = settle(solver, partial(bic_demand, noise="iid"))
-        sample = without_fixed(solver.fit(first.indices))
+        sample = solver.fit(first.indices).without_fixed()
     starts = time_starts(sample)
     held = np.repeat(np.arange(len(starts)) % 2 == 1, np.diff(starts, append=sample.n))
     spare = min(sample.min_size, sample.n_coefficients + 1)

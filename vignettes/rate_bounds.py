@@ -30,7 +30,7 @@ result.rate_bounds()
 # | `initial_rate`, `final_rate` | The error's rate in rows, after the search and after refinement |
 # | `lower_bound` | No estimator has a better rate |
 # | `smooth_lower_bound` | The same if the lower derivatives are known to be continuous |
-# | `detectable` | Whether ρ reaches the theory's threshold |
+# | `detectable` | Whether ρ reaches the theory's threshold, and the adjusted p is at most 0.05 |
 #
 # ## They say which changes are hard to place
 #

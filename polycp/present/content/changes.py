@@ -37,7 +37,8 @@ def change_table(view: View) -> Table:
         columns.append(Column("adjusted p", [p_value(p) for p in tests["p_value"]]))
         notes.append(
             "Adjusted p-values test for no change in a window about the change. They hold for "
-            "all changes at once, however the changes were chosen."
+            "all changes at once, however the changes were chosen. Beside a short segment, they "
+            "must also hold without its most outlying row."
         )
     title = "Change points"
     if len(shown) < view.count:
@@ -146,7 +147,8 @@ def rate_table(view: View) -> Table:
         + only_if(
             smooth, ", or than the last bound if the lower derivatives are known to be continuous"
         )
-        + ". A change is detectable if its strength reaches the theory's threshold.",
+        + ". A change is detectable if its strength reaches the theory's threshold and its "
+        "adjusted p-value is at most 0.05.",
     ]
     if len(shown) < view.count:
         notes.append(f"For all {view.count:,} changes, use result.rate_bounds().")

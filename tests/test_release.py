@@ -1,6 +1,6 @@
-"""A program written against the release of commit f63dff6 still works, and gets the same numbers.
+"""A program written against any release still works, and gets the same numbers.
 
-``release.json`` is what this file prints when it is run on that commit. It is never written again:
+``releases/COMMIT.json`` is what this file printed when run on that commit, and never changes:
 later releases may add names, keywords, columns and keys, and may take none away. The fits state
 their options, and only numbers that a better default or noise model cannot move are kept.
 """
@@ -32,6 +32,8 @@ def data():
     frame["y"] = 20 + trend + 0.5 * frame["x"] + rng.normal(0, 0.5, 90)
     frame["date"] = pd.date_range("2001-01-01", periods=90, freq="MS")
     frame["uneven"] = np.cumsum(rng.integers(0, 4, 90)) / 2
+    frame["n"] = rng.poisson(frame["w"] * np.exp(2 + trend / 4))
+    frame["trials"] = frame["n"] + rng.integers(5, 30, 90)
     return frame
 
 
@@ -50,13 +52,34 @@ FITS = {
     "known": ("y ~ poly(t, 2)", {"changepoints": [31, 63]}),
     "joined": ("y ~ poly(t, 1)", {"changepoints": [31, 63], "continuity": 0}),
     "smooth": ("y ~ poly(t, 3)", {"changepoints": [45], "continuity": 2}),
+    "knots": ("y ~ t", {"n_changepoints": 2, "continuity": 0}),
+    "knots on rows": ("log(y) ~ t", {"n_changepoints": 2, "continuity": 0, "knots_on_rows": True}),
+    "degrees": ("y ~ t", {"degrees": [1, 1, 2]}),
+    "between": ("y ~ t", {"between": [(10, 25), (50, 80)]}),
+    "duration": ("y ~ date", {"n_changepoints": 2, "min_size": "900D"}),
+    "transformed": ("y ~ log(t)", {"n_changepoints": 2}),
+    "subset": ("y ~ t", {"penalty": 10.0, "subset": np.arange(90) % 7 > 0}),
+    "plain noise": ("y ~ t", {"penalty": "bic", "season": None, "outliers": "keep"}),
+    "poisson": ("n ~ t + offset(log(w))", {"n_changepoints": 2, "family": "poisson"}),
+    "quasipoisson": ("n ~ poly(t, 0)", {"penalty": 30.0, "family": "quasipoisson"}),
+    "binomial": ("cbind(n, trials - n) ~ t", {"changepoints": [31], "family": "binomial"}),
 }
 TABLES = (
     *("coef", "tidy", "fixed_effects", "glance", "augment", "jumps", "rate_bounds"),
     *("changepoint_intervals", "changepoint_tests"),
 )
 COMMAND_TABLES = (*TABLES, "changepoints", "segments", "tidy_adjusted", "test", "path", "compare")
-PLOTS = ("fit", "residuals", "qq", "acf", "profile", "path", "coef", "compare")
+ON_A_LOG_SCALE = (
+    *("confirmed", "fixed_effects_adjusted", "jumps_adjusted", "impact", "apc", "aapc"),
+    *("outliers", "forecast"),
+)
+# The attributes of ``result.noise`` that the manual names.
+NOISE = (
+    *("kind", "phi", "sigma", "long_run_variance", "explanation", "description"),
+    *("wanders", "uneven", "heavy_tailed"),
+)
+PLOTS = ("fit", "residuals", "qq", "acf", "profile", "path", "coef", "compare", "impact")
+RELEASES = sorted(Path(__file__).with_name("releases").glob("*.json"))
 
 
 @cache
@@ -82,7 +105,8 @@ def names():
     found |= {thing.__name__: public(thing) for thing in held}
     found["Segment"] = public(result.segments[0])
     found["ChangeTest"] = public(result.test(n_simulations=19))
-    found["Summary"], found["noise"] = public(result.summary()), public(result.noise)
+    found["Summary"] = public(result.summary())
+    found["noise"] = [name for name in NOISE if hasattr(result.noise, name)]
     for name in polycp.__all__:
         thing = getattr(polycp, name)
         if inspect.isclass(thing) and issubclass(thing, Exception):
@@ -119,6 +143,13 @@ def columns():
     tables["compare"] = result.compare(degrees=[0], changepoints=[40], folds=2)
     tables |= {f"many.{name}": getattr(many, name)() for name in TABLES}
     tables |= {f"many.{x}": getattr(many, x) for x in ("changepoints", "failures", "warnings")}
+    logged = polycp.fit_many("log(y) ~ date", data(), by="g", n_changepoints=1)
+    for prefix, held in (("", logged["a"]), ("many.", logged)):
+        tables |= {prefix + x: getattr(held, x)() for x in ("impact", "apc", "aapc")}
+        tables[f"{prefix}forecast"] = held.forecast(2)
+        tables[f"{prefix}jumps_adjusted"] = held.jumps(adjust=True)
+    tables |= {f"many.{x}": getattr(many, x) for x in ("confirmed", "outliers")}
+    tables["many.discoveries"] = many.discoveries()
     tables |= {x: getattr(polycp.datasets, x)() for x in ("nile", "macrodata", "co2")}
     return {name: [*filter(None, x.index.names), *x.columns] for name, x in tables.items()}
 
@@ -146,10 +177,13 @@ def outputs():
         folder = Path(name)
         lone = data().head(1).assign(g="too short")
         pd.concat([data(), lone]).to_csv(folder / "data.csv", index=False)
-        call = ["fit", str(folder / "data.csv"), "y ~ t", "--n-changepoints", "1", "--fixed", "x"]
+        call = ["fit", str(folder / "data.csv"), "--n-changepoints", "1"]
+        plain, of_groups = ["y ~ t", "--fixed", "x"], ("failures", "warnings")
         for kind, more, tables in (
-            ("one", ["--compare"], COMMAND_TABLES),
-            ("many", ["--by", "g"], (*COMMAND_TABLES[:-3], "failures", "warnings")),
+            ("one", [*plain, "--compare"], COMMAND_TABLES),
+            ("many", [*plain, "--by", "g"], (*COMMAND_TABLES[:-3], *of_groups)),
+            ("one logged", ["log(y) ~ t"], ON_A_LOG_SCALE),
+            ("many logged", ["log(y) ~ t", "--by", "g"], (*ON_A_LOG_SCALE, "discoveries")),
         ):
             writing = [f"--table={table}={folder / table}.csv" for table in tables]
             with contextlib.redirect_stdout(io.StringIO()) as printed:
@@ -175,11 +209,17 @@ def numbers(name):
         "get_prediction": result.get_prediction(rows)[["mean", "mean_se", "obs_ci_upper"]],
     }
     options = FITS[name][1]
+    if isinstance(options.get("continuity"), int):
+        found["knots"] = result.knots
+    if FITS[name][0].startswith("log(y)") or options.get("family") == "poisson":
+        found["apc"] = [*result.apc()["apc"], *result.aapc()["aapc"]]
     if not {"continuity", "changepoints"} & options.keys():
         found["initial_indices"] = result.initial_indices
     if isinstance(options.get("penalty"), float):
         found["penalty and objective"] = [result.penalty, result.objective]
-    if not {"continuity", "fixed"} & options.keys():
+    if "family" in options:
+        found["glm"] = [segment.glm.deviance for segment in result.segments]
+    elif not {"continuity", "fixed"} & options.keys():
         found["ols"] = [segment.ols.ssr for segment in result.segments]
     return {
         key: [float(f"{x:.10g}") for x in np.asarray(value, float).ravel()]
@@ -187,12 +227,12 @@ def numbers(name):
     }
 
 
-LISTS = {"names": names, "columns": columns, "flags": flags, "outputs": outputs}
+LISTS = {x.__name__: cache(x) for x in (names, columns, flags, outputs)}
 
 
-@pytest.fixture(scope="module")
-def release():
-    return json.loads(Path(__file__).with_name("release.json").read_text("utf-8"))
+@pytest.fixture(scope="module", params=RELEASES, ids=lambda path: path.stem)
+def release(request):
+    return json.loads(request.param.read_text("utf-8"))
 
 
 @pytest.mark.parametrize("subject", LISTS)
@@ -213,9 +253,12 @@ def test_every_call_means_what_it_meant(release):
 
 
 @pytest.mark.parametrize("name", FITS)
-def test_the_numbers_stay(release, name):
+def test_the_numbers_stay(name):
     today = numbers(name)
-    for key, then in release["numbers"][name].items():
+    records = [json.loads(path.read_text("utf-8"))["numbers"] for path in RELEASES]
+    pinned = [pair for record in records for pair in record.get(name, {}).items()]
+    assert pinned
+    for key, then in pinned:
         np.testing.assert_allclose(today[key], then, rtol=1e-6, atol=1e-9, err_msg=key)
 
 

@@ -3,6 +3,7 @@
 from polycp.search.costs.cache import CostCache, Partition
 from polycp.search.limits import Limits
 from polycp.search.partition.count import optimal_count
+from polycp.search.partition.degrees import DegreePartition, optimal_degrees
 from polycp.search.partition.hull import tie
 from polycp.search.partition.penalised import optimal_partition
 from polycp.search.partition.refinement import refine
@@ -10,9 +11,11 @@ from polycp.search.partition.sequence import optimal_sequence
 
 __all__ = [
     "CostCache",
+    "DegreePartition",
     "Limits",
     "Partition",
     "optimal_count",
+    "optimal_degrees",
     "optimal_partition",
     "optimal_sequence",
     "refine",

@@ -71,6 +71,9 @@ class CostCache:
     array([ 2.,  0., 27.])
     """
 
+    #: The price of a degree, in a view whose segments each choose theirs (`DegreeCosts`).
+    degree_price: float | None = None
+
     def __init__(
         self,
         t: ArrayLike,
@@ -162,7 +165,16 @@ class CostCache:
     @cached_property
     def matrix(self) -> Floats:
         """Every segment's cost, at ``[end, start]``. For short series only."""
-        return cost_matrix(self.rows, self.limits, 0, self.n)
+        return self.matrix_of(0, self.n)
+
+    def matrix_of(self, low: int, high: int) -> Floats:
+        """Return at ``[e, s]`` the cost of rows ``[low + s, low + e)``; infinite if too short."""
+        return cost_matrix(self.rows, self.limits, low, high, self.degree_price)
+
+    @property
+    def surcharge(self) -> float:
+        """The most by which a segment's cost exceeds its residual sum of squares."""
+        return (self.degree_price or 0.0) * self.degree
 
     @cached_property
     def layers(self) -> list[Floats]:

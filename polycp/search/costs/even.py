@@ -64,8 +64,11 @@ def split_costs(y: Floats, degree: int, out: Floats) -> None:
         out[:, part] = sides @ (both @ y[:, part]) ** 2
 
 
-def all_costs(y: Floats, degree: int, earliest: Ints) -> Floats:
-    """Return the matrix ``costs[end, start]``, infinite before each start's ``earliest`` end."""
+def all_costs(y: Floats, degree: int, earliest: Ints, price: float | None = None) -> Floats:
+    """Return the matrix ``costs[end, start]``, infinite before each start's ``earliest`` end.
+
+    Given the ``price`` of a degree, each segment has its best one.
+    """
     n = len(y)
     shortest = earliest - np.arange(n + 1)
     min_size = shortest.min()
@@ -75,12 +78,20 @@ def all_costs(y: Floats, degree: int, earliest: Ints) -> Floats:
     moments, reached, running = np.zeros((degree + 1, n)), np.zeros(n), np.tri(_BLOCK)
     for done in range(0, n, _BLOCK):
         count = n - done
-        result = _block_step(degree, done) @ np.concatenate((ahead[:, done:], moments[:, :count]))
+        given = np.concatenate((ahead[:, done:], moments[:, :count]))
+        result = _block_step(degree, done) @ given
         errors, moments = result[:_BLOCK], result[_BLOCK:]
         errors *= errors
         errors[0] += reached[:count]
         block = running @ errors
-        reached = block[-1]
+        reached = block[-1].copy()
+        if price is not None:
+            # Each power that is dropped adds the square of its orthonormal coefficient.
+            rss, block = block, block + price * degree
+            for k in range(degree, 0, -1):
+                added = _coefficient_step(k, done) @ given[: _BLOCK + k + 1]
+                rss += np.square(added, out=added)
+                np.minimum(block, np.add(rss, price * (k - 1), out=added), out=block)
         # Row k of this view is the diagonal of segments with done + k + 1 rows.
         diagonals = np.ndarray(block.shape, float, costs, (done + 1) * row, (row, row + column))
         short = max(0, min_size - done - 1)
@@ -118,3 +129,20 @@ def _block_step(degree: int, done: int) -> Floats:
     powers, gains, scale = _predictor(degree, done + _BLOCK, done)
     errors = np.hstack((np.eye(_BLOCK) - np.tril(gains.T @ powers, -1), -gains.T))
     return np.vstack((errors * np.sqrt(scale)[:, None], np.hstack((powers, np.eye(degree + 1)))))
+
+
+@lru_cache(maxsize=512)
+def _coefficient_step(degree: int, done: int) -> Floats:
+    """Return the map from (next rows, moments) to the top orthonormal coefficient after each row.
+
+    On ``L`` rows, Gram's polynomial of degree d is ``sum_k c[k] j (j - 1) ... (j - k + 1)``, with
+    ``c[k] = (-1)^k C(d, k) C(d + k, k) / ((L - 1) ... (L - k))``. Its sum of squares is
+    ``L (L + 1) ... (L + d) / ((2 d + 1) (L - 1) ... (L - d))``.
+    """
+    lengths, orders = np.arange(done + 1.0, done + _BLOCK + 1), np.arange(degree + 1)[:, None]
+    safe = np.maximum(lengths, degree + 1)
+    falling = np.cumprod(safe - orders, axis=0) / safe
+    signed = [[(-1) ** k * comb(degree, k) * comb(degree + k, k)] for k in range(degree + 1)]
+    squares = np.prod(safe + orders, axis=0) / ((2 * degree + 1) * falling[-1])
+    terms = (np.array(signed) / falling * (lengths > degree) / np.sqrt(squares)).T
+    return np.hstack((np.tril(terms @ _predictor(degree, done + _BLOCK, done)[0]), terms))

@@ -13,7 +13,7 @@ The last axis of every array runs over stretches.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -63,6 +63,11 @@ class Layout:
     def size(self) -> int:
         """Doubles in one summary: ``U`` with padding, ``D``, and the nodes."""
         return self.p * (self.p + 2) + self.p + 1 + (self.degree + 1 if self.spread else 1)
+
+    @cached_property
+    def lowered(self) -> "Layout":
+        """The layout for polynomials of one degree less."""
+        return replace(self, degree=self.degree - 1, p=self.p - 1)
 
     @cached_property
     def batch(self) -> int:
@@ -215,6 +220,40 @@ class Factors:
             rows[: k + 1, k + 1 :] -= rows[: k + 1, k, None] * upper[k, k + 1 :]
         return rows[:, p], rows[:, :p] / np.sqrt(self.pivots[:p])
 
+    def lowered(self) -> "Factors":
+        """Return the summaries of the same rows for polynomials of one degree less.
+
+        Without its power, that row of the triangle is one more observation on the covariates.
+        """
+        layout, k, p = self.layout.lowered, self.layout.degree, self.layout.p
+        result = Factors.empty(layout, self.nodes[0])
+        rest, kept = self.upper[k, k + 1 :], np.arange(p + 1) != k
+        result.upper[:], result.pivots[:] = self.upper[kept[:p]][:, kept], self.pivots[kept]
+        result.nodes[:] = self.nodes[: len(result.nodes)]
+        if k == layout.p:
+            result.pivots[-1] += self.pivots[k] * rest[0] ** 2
+        else:
+            norms = self._norms()[kept[:p]]
+            result._rotate(self.pivots[k, None], rest[None, 1:], norms, rest[:1], first=k)
+        return result
+
+    def rss_by_degree(self) -> Floats:
+        """Return, at ``[d, i]``, stretch ``i``'s residual sum of squares with degree ``d``."""
+        degree, lower = self.layout.degree, self
+        rss = np.empty((degree + 1, len(self)))
+        rss[-1] = self.rss
+        for k in range(degree, 0, -1):
+            if self.layout.p == degree + 1:
+                rss[k - 1] = rss[k] + self.pivots[k] * self.upper[k, -1] ** 2
+            else:
+                lower = lower.lowered()
+                rss[k - 1] = lower.rss
+        return rss
+
+    def cost(self, price: float | None) -> Floats:
+        """Return `rss`; or, given the price of a degree, each stretch's cost at its best one."""
+        return self.rss if price is None else at_best_degree(self.rss_by_degree(), price)
+
     def _norms(self) -> Floats:
         """Return each column's weighted sum of squares, with its floor."""
         upper, pivots = self.upper[:, :-1], self.pivots
@@ -223,15 +262,20 @@ class Factors:
         )
 
     def _rotate(
-        self, weights: Floats, tails: Floats, norms: Floats | None, leads: Floats | None = None
+        self,
+        weights: Floats,
+        tails: Floats,
+        norms: Floats | None,
+        leads: Floats | None = None,
+        first: int = 0,
     ) -> None:
         """Rotate weighted rows into the triangle.
 
-        Row ``i`` starts in column ``i`` with ``leads[i]`` (None for ones), and goes on with
+        Row ``i`` starts in column ``first + i`` with ``leads[i]`` (None for ones), and goes on with
         ``tails[i]``. At each step every row meets a different pivot, so all rows move at once.
         """
         p, pivots, skewed = self.layout.p, self.pivots, self._skewed
-        for step in range(p):
+        for step in range(first, p):
             count = len(weights)
             pivot, row = pivots[step : step + count], skewed[step : step + count, 1 : p - step + 1]
             if leads is None:
@@ -268,12 +312,23 @@ def join(left: Factors, first: Ints, right: Factors, second: Ints) -> Factors:
     return result
 
 
-def joined_rss(left: Factors, first: Ints, right: Factors, second: Ints) -> Floats:
-    """Return ``join(...).rss`` without holding all the summaries at once."""
+def joined_rss(
+    left: Factors, first: Ints, right: Factors, second: Ints, price: float | None = None
+) -> Floats:
+    """Return ``join(...).cost(price)`` without holding all the summaries at once."""
     rss = np.empty(len(first))
     for part in batches(len(first), left.layout.batch):
-        rss[part] = left[first[part]].absorb(right[second[part]]).rss
+        rss[part] = left[first[part]].absorb(right[second[part]]).cost(price)
     return rss
+
+
+def at_best_degree(rss: Floats, price: float) -> Floats:
+    """Return the least of ``rss[d] + price * d`` over the degrees. ``rss`` is used up."""
+    costs = rss[-1]
+    for lower in rss[-2::-1]:
+        costs += price
+        np.minimum(costs, lower, out=costs)
+    return np.asarray(costs)
 
 
 def batches(count: int, size: int) -> list[slice]:

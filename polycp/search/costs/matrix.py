@@ -9,11 +9,16 @@ from polycp.search.costs.rows import Rows, ragged
 from polycp.search.limits import Limits
 
 
-def cost_matrix(rows: Rows, limits: Limits, low: int, high: int) -> Floats:
-    """Return at ``[e, s]`` the cost of rows ``[low + s, low + e)``; infinite if too short."""
+def cost_matrix(
+    rows: Rows, limits: Limits, low: int, high: int, price: float | None = None
+) -> Floats:
+    """Return at ``[e, s]`` the cost of rows ``[low + s, low + e)``; infinite if too short.
+
+    Given the ``price`` of a degree, each segment has its best one.
+    """
     n, earliest = high - low, limits.earliest[low : high + 1] - low
     if rows.even:
-        return even.all_costs(rows.columns[0, low:high], rows.layout.degree, earliest)
+        return even.all_costs(rows.columns[0, low:high], rows.layout.degree, earliest, price)
     width = int(np.clip(n // 16, 4, 32))
     counts = np.arange(n, 0, -width)
     blocks, starts = ragged(counts)
@@ -29,7 +34,7 @@ def cost_matrix(rows: Rows, limits: Limits, low: int, high: int) -> Floats:
         seeds[new] = join(seeds, offsets[known] + starts[new], seeds, rest)
         known *= 2
     reached = starts + blocks * width
-    rss = rows.extend(seeds, low + reached, width)
+    rss = rows.extend(seeds, low + reached, width, price=price)
     costs = np.full((n + width + 1, n + 1), np.inf)
     flat = reached * (n + 1) + starts
     for k in range(width):

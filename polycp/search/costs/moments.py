@@ -11,6 +11,7 @@ import numpy as np
 
 from polycp.sample import Floats, Ints
 from polycp.search.costs import even
+from polycp.search.costs.factors import at_best_degree
 from polycp.search.costs.rows import Rows
 
 #: The longest series for which `Moments`, which takes n log n memory, is used.
@@ -29,6 +30,8 @@ class Moments:
 
     #: Up to this many candidates, pricing all segments is quicker than bounding them.
     most_candidates = 1000
+    #: The price of a degree, if `costs` gives each segment its best one.
+    price: float | None = None
 
     def __init__(self, rows: Rows) -> None:
         self.n, self.degree, self.leaf = rows.n, rows.layout.degree, rows.leaf
@@ -49,8 +52,14 @@ class Moments:
         """Return the cost of each segment ``[start, end)``, or 0 if it is empty."""
         lengths = ends - starts
         rss = self._squares.take(ends) - self._squares.take(starts)
-        rss -= self._fitted_squares(starts, ends, lengths)
-        rss *= lengths > self.degree + 1
+        fitted = self._fitted_squares(starts, ends, lengths)
+        if self.price is None:
+            rss -= fitted.sum(axis=0) if self.degree else fitted[0]
+            rss *= lengths > self.degree + 1
+        else:
+            for k in range(self.degree + 1):
+                rss = np.subtract(rss, fitted[k], out=fitted[k])
+            rss = at_best_degree(fitted, self.price) * (lengths > 1)
         return np.maximum(rss, 0.0, out=rss)
 
     def leaf_splits(self) -> Floats:
@@ -105,6 +114,7 @@ class Moments:
         self._inverse_norms = 1 / np.where(norms > 0, norms, np.inf)
 
     def _fitted_squares(self, starts: Ints, ends: Ints, lengths: Ints) -> Floats:
+        """Return the sum of squares that each orthogonal polynomial explains, a row for each."""
         lasts = np.maximum(ends - 1, starts)
         level = self._levels.take(starts ^ lasts)
         row = level * self._width
@@ -122,7 +132,7 @@ class Moments:
             moments[k + 1 :] -= step
         moments *= moments
         moments *= self._inverse_norms.take(lengths, axis=1, mode="clip")
-        return np.asarray(moments.sum(axis=0))
+        return moments
 
 
 class Totals(Moments):
@@ -141,7 +151,7 @@ class Totals(Moments):
 
     def _fitted_squares(self, starts: Ints, ends: Ints, lengths: Ints) -> Floats:
         totals = (self._totals.take(ends) - self._totals.take(starts)) * self._unit
-        return np.asarray(totals * totals / np.maximum(lengths, 1))
+        return np.asarray(totals * totals / np.maximum(lengths, 1))[None]
 
 
 def _powers(x: Floats, degree: int) -> Floats:

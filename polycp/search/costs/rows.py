@@ -81,7 +81,14 @@ class Rows:
         self.extend(result, starts, length, steps)
         return result
 
-    def extend(self, factors: Factors, starts: Ints, length: int, steps: Ints | int = 1) -> Floats:
+    def extend(
+        self,
+        factors: Factors,
+        starts: Ints,
+        length: int,
+        steps: Ints | int = 1,
+        price: float | None = None,
+    ) -> Floats:
         """Add ``length`` rows to each stretch in place, and return the cost after every one."""
         rss = np.empty((length, len(starts)))
         for part in batches(len(starts), self.layout.batch):
@@ -89,7 +96,7 @@ class Rows:
             step = steps if isinstance(steps, int) else steps[part]
             for k in range(length):
                 self.append(batch, index)
-                rss[k, part] = batch.rss
+                rss[k, part] = batch.cost(price)
                 index += step
             factors[part] = batch
         return rss

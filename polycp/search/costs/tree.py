@@ -51,6 +51,9 @@ def spans(stretches: Factors, width: int) -> Spans:
 class Tree:
     """Summaries of aligned stretches. Node ``i`` of level ``k`` has ``leaf << k`` rows."""
 
+    #: The price of a degree, if `costs` gives each segment its best one.
+    price: float | None = None
+
     def __init__(self, rows: Rows) -> None:
         self.rows, self.leaf = rows, rows.leaf
         starts = np.arange(0, rows.n, self.leaf)
@@ -66,7 +69,7 @@ class Tree:
         """Return the cost of each segment ``[start, end)``."""
         rss = np.empty(len(starts))
         for part in batches(len(starts), 4 * self.rows.layout.batch):
-            rss[part] = self.summarise(starts[part], ends[part]).rss
+            rss[part] = self.summarise(starts[part], ends[part]).cost(self.price)
         return rss
 
     def leaf_splits(self) -> Floats:

@@ -9,7 +9,6 @@ import numpy as np
 from polycp.progress import Advance
 from polycp.sample import Ints
 from polycp.search.costs.cache import CostCache
-from polycp.search.costs.matrix import cost_matrix
 from polycp.search.partition.dense import reach, trace
 
 #: The fewest rows by which the matrix moves, and the most by which a live start may trail it.
@@ -39,7 +38,7 @@ def banded_search(cache: CostCache, penalty: float, advance: Advance | None = No
         high = min(done + max(STRIDE, done - oldest), n)
         window = slice(oldest, high + 1)
         earliest = limits.earliest[window] - oldest
-        costs = cost_matrix(rows, limits, oldest, high)
+        costs = cache.matrix_of(oldest, high)
         came = reach(costs, charges[window], arrival[window], done + 1 - oldest)
         values = arrival[window] + charges[window]
         before[done + 1 : high + 1] = oldest + came
@@ -47,7 +46,7 @@ def banded_search(cache: CostCache, penalty: float, advance: Advance | None = No
         rival = min(int(limits.latest(high + 1)), high) - oldest
         if rival > 0:
             rival = int(np.append(0, np.flatnonzero(values[: rival + 1] < np.inf))[-1])
-            beaten = values + costs[rival] >= values[rival]
+            beaten = values + costs[rival] >= values[rival] + cache.surcharge
             beaten &= earliest <= rival
             oldest += int(beaten.argmin())
         done = high

@@ -1,7 +1,7 @@
 """Candidates in blocks, with the summaries from which any segment in a block is one join away."""
 
 from bisect import bisect
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,6 +53,13 @@ class Block:
         """The cost from the block's start to where each candidate is left."""
         exits = np.arange(len(self.heads)) + self.candidates.coarse
         return np.append(self.heads.rss, self.whole.rss)[exits]
+
+    def lowered(self) -> "Block":
+        """Return the block as earlier starts see it with one degree less. ``sides`` stay."""
+        heads, whole, tails, rests = (
+            part.lowered() for part in (self.heads, self.whole, self.tails, self.rests)
+        )
+        return replace(self, heads=heads, whole=whole, tails=tails, rests=rests)
 
 
 class Blocks:

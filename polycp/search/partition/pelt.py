@@ -32,12 +32,20 @@ def shortest_paths(
     charges = blocks.padded(candidates.charges(penalty), np.inf)
     arrival, before = np.full(len(charges), np.inf), np.zeros(len(charges), dtype=np.intp)
     arrival[0] = 0.0
-    starts = Starts(cache.rows, blocks.group)
+    # Where segments choose their degree, each has its own starts, which pay for it as they leave.
+    layouts = [cache.rows.layout]
+    while cache.degree_price is not None and layouts[-1].degree > 0:
+        layouts.append(layouts[-1].lowered)
+    starts = [Starts(layout, blocks.group) for layout in layouts]
     for number in range(len(blocks)):
-        block = blocks[number]
-        ends = Ends(block, arrival[block.own], before[block.own], charges[block.own], chained=True)
-        _minimise(ends, starts)
-        starts.move_on(block, ends.departure, ends.departure)
+        views, own = [blocks[number]], blocks[number].own
+        while len(views) < len(starts):
+            views.append(views[-1].lowered())
+        ends = [Ends(view, arrival[own], before[own], charges[own], chained=True) for view in views]
+        _minimise(ends, starts, cache.degree_price)
+        for layout, view, kept in zip(layouts, views, starts, strict=True):
+            departure = ends[0].departure + (cache.degree_price or 0.0) * layout.degree
+            kept.move_on(view, departure, departure)
         if advance:
             advance((number + 1) / len(blocks))
     return arrival[: blocks.count], before[: blocks.count]
@@ -59,13 +67,13 @@ def one_more_segment(
     rival = blocks.padded(np.minimum(rival, departure), np.inf)
     departure = blocks.padded(departure, np.inf)
     arrival, before = blocks.padded(ceiling, -np.inf), np.zeros(len(departure), dtype=np.intp)
-    starts = Starts(blocks.cache.rows, blocks.group)
+    starts = Starts(blocks.cache.rows.layout, blocks.group)
     for number in range(sources[0], len(blocks)):
         if number > sources[-1] and not starts:
             break
         block = blocks[number]
         own = block.own
-        _minimise(Ends(block, arrival[own], before[own], departure[own], chained=False), starts)
+        _minimise([Ends(block, arrival[own], before[own], departure[own], chained=False)], [starts])
         starts.move_on(block, departure[own], rival[own])
         if advance:
             advance((number + 1) / len(blocks))
@@ -73,13 +81,17 @@ def one_more_segment(
     return np.where(arrival < ceiling, arrival, np.inf), before
 
 
-def _minimise(ends: Ends, starts: Starts) -> None:
-    """Give each of a block's ends its least value over all starts."""
-    within, earlier = Within(ends), Earlier(ends, starts)
-    earlier.price_leaders()
+def _minimise(views: list[Ends], starts: list[Starts], price: float | None = None) -> None:
+    """Give each of a block's ends its least value over all starts, highest degree first."""
+    ends = views[0]
+    within, degrees = Within(ends, price), list(map(Earlier, views, starts))
+    for earlier in degrees:
+        earlier.price_leaders()
     within.price()
     upper = ends.best.copy()
-    earlier.price_others()
+    for earlier in degrees:
+        earlier.price_others()
     if ends.chained and (ends.best < upper).any():
         within.price()
-    earlier.choose_leaders()
+    for earlier in degrees:
+        earlier.choose_leaders()

@@ -60,7 +60,7 @@ def _search(cache: CostCache, penalty: float, advance: Advance | None) -> Ints:
                 return found
         source = resolution.cells.source
         if isinstance(source, Moments) and plain.suits(source, len(candidates), changes):
-            before = plain.plain_pelt(source, candidates, cache.limits, penalty)
+            before = plain.plain_pelt(source, candidates, cache, penalty)
         else:
             before = shortest_paths(cache, candidates, penalty, advance, changes)[1]
         path = candidates[dense.trace(before)]

@@ -3,9 +3,9 @@
 import numpy as np
 
 from polycp.sample import Ints
+from polycp.search.costs.cache import CostCache
 from polycp.search.costs.candidates import Candidates
 from polycp.search.costs.moments import Moments
-from polycp.search.limits import Limits
 from polycp.search.partition.dense import arrive
 
 #: Ends that are priced at a time.
@@ -17,10 +17,10 @@ def suits(source: Moments, candidates: int, changes: int | None) -> bool:
     return bool(candidates <= source.most_candidates * min((1 + (changes or 0)) ** 0.5, 3))
 
 
-def plain_pelt(source: Moments, candidates: Candidates, limits: Limits, penalty: float) -> Ints:
+def plain_pelt(source: Moments, candidates: Candidates, cache: CostCache, penalty: float) -> Ints:
     """Return, for each candidate, the one before it on its shortest path."""
     count, coarse = len(candidates), candidates.coarse
-    charges, ready = candidates.charges(penalty), limits.earliest[candidates.first]
+    charges, ready = candidates.charges(penalty), cache.limits.earliest[candidates.first]
     departure, before = np.zeros(count), np.zeros(count, dtype=np.intp)
     starts = np.array([0])
     for low in range(1, count, BLOCK):
@@ -38,6 +38,6 @@ def plain_pelt(source: Moments, candidates: Candidates, limits: Limits, penalty:
         rivals = ends[(ready[ends] <= candidates.last[high]) & (departure[ends] < np.inf)][:-1]
         if len(rivals):
             rival = rivals[-1]
-            values = departure[starts] + costs[rival + coarse[rival] - low]
+            values = departure[starts] + costs[rival + coarse[rival] - low] - cache.surcharge
             starts = starts[(values < departure[rival]) | (starts >= rival)]
     return before

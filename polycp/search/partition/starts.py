@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polycp.sample import Bools, Floats, Ints
-from polycp.search.costs.factors import Factors, join
-from polycp.search.costs.rows import Rows
+from polycp.search.costs.factors import Factors, Layout, join
 from polycp.search.partition.blocks import Block
 
 _NEVER = np.iinfo(np.intp).max
@@ -62,9 +61,9 @@ class Starts:
         The candidates that are likely to be the best starts for the next block.
     """
 
-    def __init__(self, rows: Rows, size: int) -> None:
-        self._rows, self._size = rows, size
-        none = rows.blank(np.zeros(0, dtype=np.intp))
+    def __init__(self, layout: Layout, size: int) -> None:
+        self._layout, self._size = layout, size
+        none = Factors.empty(layout, np.zeros(0))
         # Members never move, and are summarised to the end of their group. A group has a slot.
         self._members = Members(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0), none)
         self._free: list[int] = []
@@ -158,6 +157,8 @@ class Starts:
                 np.append(pool.candidate, room),
                 np.append(pool.ready, room),
                 np.append(pool.departure, room),
-                Factors.concatenate((pool.summaries, self._rows.blank(room))),
+                Factors.concatenate(
+                    (pool.summaries, Factors.empty(self._layout, np.zeros(len(room))))
+                ),
             )
         return np.array([self._free.pop() for _ in range(count)], dtype=np.intp)

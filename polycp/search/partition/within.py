@@ -23,8 +23,9 @@ _CROWD = 4
 class Within:
     """Prices a block's own segments, and remembers them for when the values change."""
 
-    def __init__(self, ends: Ends) -> None:
+    def __init__(self, ends: Ends, price: float | None = None) -> None:
         self.ends, self.block, self.width = ends, ends.block, len(ends.best)
+        self._price = price
         self._sides = self.block.sides.rss.reshape(-1, self.width)
         self._last = np.where(ends.wanted, self.block.candidates.last, np.iinfo(np.intp).min)
         # For each chunk: the segments inside it, as costs and unpriced lower bounds at [e, s];
@@ -118,7 +119,7 @@ class Within:
 
     def _costs(self, starts: Ints, stops: Ints, levels: Ints) -> Floats:
         sides, offsets = self.block.sides, levels * self.width
-        return joined_rss(sides, offsets + starts, sides, offsets + stops)
+        return joined_rss(sides, offsets + starts, sides, offsets + stops, self._price)
 
     def _offer(self, starts: Ints, stops: Ints, costs: Floats) -> bool:
         values = self.ends.departure[starts] + costs

@@ -8,6 +8,7 @@ from polycp.search.partition.hull import tie
 from polycp.search.partition.penalised import optimal_partition
 from polycp.search.partition.refinement import refine
 from polycp.search.partition.sequence import optimal_sequence
+from polycp.search.partition.variances import optimal_variances
 
 __all__ = [
     "CostCache",
@@ -18,6 +19,7 @@ __all__ = [
     "optimal_degrees",
     "optimal_partition",
     "optimal_sequence",
+    "optimal_variances",
     "refine",
     "tie",
 ]

@@ -17,8 +17,8 @@ from polycp.errors import (
     ReportError,
 )
 from polycp.files import ReadingWarning, read_table, write_csv
-from polycp.inference.scan import ChangeTest
 from polycp.inference.segments import Segment
+from polycp.inference.significance import ChangeTest
 from polycp.many import ManyResults, fit_many
 from polycp.model import Model, fit
 from polycp.results import Results

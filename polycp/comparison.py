@@ -8,14 +8,18 @@ import numpy as np
 
 from polycp.errors import PolycpError
 from polycp.estimation import Fit
-from polycp.inference.gls import Window
+from polycp.families import FAMILIES
+from polycp.inference.analysis import Analysis
 from polycp.inference.prediction import Points, predict
-from polycp.noise import ar1_log_likelihood
+from polycp.noise import GLS, INDEPENDENT, Noise
+from polycp.noise.correlation import family as correlations
 from polycp.options import Options
 from polycp.pipeline import estimate
 from polycp.problem import with_default_size
 from polycp.sample import Floats, Ints, Sample
-from polycp.trend import NO_CHANGE, Trend, TrendFit, fit_trend
+from polycp.trend import NO_CHANGE, Run, Trend, TrendFit, fit_trend
+
+_MOST_COLUMNS = 120
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +36,7 @@ class Rival:
         return estimate(self.sample, self.options, self.known)
 
 
-def rivals(own: Fit, degrees: Sequence[int], breaks: Mapping[str, Floats]) -> list[Rival]:
+def rivals(own: Analysis, degrees: Sequence[int], breaks: Mapping[str, Floats]) -> list[Rival]:
     """Return the single regression, the search at other degrees, and the user's own breaks."""
     sample, options = own.sample, own.options
     # A number of changes, or a penalty in units of RSS, does not carry over to another degree.
@@ -53,7 +57,7 @@ def rivals(own: Fit, degrees: Sequence[int], breaks: Mapping[str, Floats]) -> li
     return found + [_at_breaks(name, own, times) for name, times in breaks.items()]
 
 
-def _at_breaks(name: str, own: Fit, times: Floats) -> Rival:
+def _at_breaks(name: str, own: Analysis, times: Floats) -> Rival:
     """Return the fit's own model, joins included, with known changes."""
     degrees = own.options.degrees
     options = replace(
@@ -66,59 +70,64 @@ def _at_breaks(name: str, own: Fit, times: Floats) -> Rival:
     return Rival(name, replace(own.sample, between=()), options, times)
 
 
-def log_likelihood(fit: Fit) -> float:
+def log_likelihood(analysis: Analysis) -> float:
     """Return the log-likelihood for independent noise."""
-    return fit.family.log_likelihood(fit.sample, fit.deviance)
+    return analysis.family.log_likelihood(analysis.sample, analysis.deviance)
 
 
-def bic(fit: Fit, *, ar1: bool = False) -> float:
+def bic(analysis: Analysis, *, ar1: bool = False) -> float:
     """Return BIC as statsmodels does, with the estimated changes counted as parameters."""
-    likelihood = ar1_log_likelihood(fit.regression) if ar1 else log_likelihood(fit)
-    return (fit.n_parameters + ar1) * math.log(fit.sample.n) - 2 * likelihood
+    likelihood = _ar1_log_likelihood(analysis.regression) if ar1 else log_likelihood(analysis)
+    return (analysis.n_parameters + ar1) * math.log(analysis.sample.n) - 2 * likelihood
 
 
-def r_squared(fit: Fit) -> float:
+def r_squared(analysis: Analysis) -> float:
     """Return the share of the deviance that is explained, about a constant if the model has one."""
-    sample, regression = fit.sample, fit.regression
+    sample, regression = analysis.sample, analysis.regression
     root = regression.sample.root_weights
     has_constant = sample.degree >= 0 and sample.origin is None
     has_constant = has_constant or np.allclose(regression.project(root), root, rtol=1e-9, atol=0)
     nothing = sample.fixed[:, :0]
     null = replace(sample, degree=has_constant - 1, covariates=nothing, fixed=nothing, origin=None)
-    if fit.family.is_gaussian:
+    if analysis.family.is_gaussian:
         y = regression.sample.y
         centre = np.average(y, weights=sample.weights) if has_constant else 0.0
         total = float((((y - centre) * root) ** 2).sum())
     elif has_constant:
         total = fit_trend(null, NO_CHANGE).cost
     else:
-        total = fit.family.deviance(sample, fit.family.mean(sample, np.zeros(sample.n)))
-    return 1 - fit.deviance / total if total > sample.rounding_floor else math.nan
+        total = analysis.family.deviance(sample, analysis.family.mean(sample, np.zeros(sample.n)))
+    return 1 - analysis.deviance / total if total > sample.rounding_floor else math.nan
 
 
-def chow_test(own: Fit, trend: Trend) -> tuple[float, float]:
-    """Return F and its p-value for known changes against none, in the noise of the own fit."""
-    from scipy.special import fdtrc
+def _ar1_log_likelihood(fit: TrendFit) -> float:
+    """Return the greatest log-likelihood with AR(1) noise in time, over the coefficients and φ.
 
-    free, noise = fit_trend(own.working, trend), own.noise
-    restricted = fit_trend(free.sample, NO_CHANGE)
-    extra = free.rank - restricted.rank
-    if extra <= 0 or free.df_resid <= 0 or restricted.rss <= free.sample.rounding_floor:
-        return math.nan, 1.0
-    if free.rss <= free.sample.rounding_floor:
-        return math.inf, 0.0
-    before, after = (
-        Window(replace(x, dispersion_known=False), noise.structures, 0, len(x.pieces), shared=True)
-        for x in (restricted, free)
-    )
-    ratio = before.solved.variance / after.solved.variance * (before.unit / after.unit) ** 2
-    statistics = np.maximum(ratio * before.df - after.df, 0.0) / extra
-    if free.deviance is not None and restricted.rss > free.rss:
-        # That is Wald's test, which fails near a zero count. The deviance's does not.
-        gain = fit_trend(own.working, NO_CHANGE).cost - free.cost
-        statistics *= max(gain, 0.0) / (restricted.rss - free.rss)
-    p_values = fdtrc(extra, after.df, statistics)
-    return float(noise.weights @ statistics), float(noise.weights @ p_values)
+    Very many segments are fitted in runs, between which the noise starts afresh.
+    """
+    from scipy.optimize import minimize_scalar
+
+    if not (fit.rss and fit.df_resid):
+        return math.inf
+    count, step = len(fit.pieces), max(_MOST_COLUMNS // max(fit.sample.n_coefficients, 1), 1)
+    runs = [Run(fit, k, min(k + step, count), count <= step) for k in range(0, count, step)]
+    columns, template = [run.columns() for run in runs], Noise.on(fit.sample, (INDEPENDENT,))
+    gaps = np.diff(template.clock.steps(fit.sample.t))
+
+    def deviance(z: float) -> float:
+        # Tied rows get a model for each share of the noise that they may have in common.
+        noise = replace(
+            template,
+            correlations=correlations((math.tanh(z),), (1,)).valid_for(gaps),
+            root_weights=None,
+        )
+        fits = [GLS.of(noise.take(x.rows), y, x.unit) for x, y in zip(runs, columns, strict=True)]
+        rss = sum(x.rss * x.scale**2 for x in fits) / fit.rss
+        return float(np.min(fit.sample.n * np.log(rss) + sum(x.noise.log_det for x in fits)))
+
+    lowest = -3 if ((gaps >= 1) & (gaps % 1 == 0)).all() else 0
+    least = minimize_scalar(deviance, bounds=(lowest, 6), method="bounded").fun
+    return FAMILIES["gaussian"].log_likelihood(fit.sample, fit.rss) - float(least) / 2
 
 
 def assign_folds(n: int, folds: int, block: int) -> Ints:
@@ -130,7 +139,7 @@ def assign_folds(n: int, folds: int, block: int) -> Ints:
     return (runs + runs // folds) % folds
 
 
-def cross_validated_error(found: Fit, folds: int, block: int) -> float:
+def cross_validated_error(found: Analysis, folds: int, block: int) -> float:
     """Return the mean deviance of held-out rows; NaN if a fold cannot be fitted.
 
     Each fold searches anew for the same number of changes, so the error includes what their
@@ -148,7 +157,7 @@ def cross_validated_error(found: Fit, folds: int, block: int) -> float:
         if known is not None and not np.diff(train.edges(np.searchsorted(train.t, known))).all():
             return math.nan
         try:
-            fit = estimate(train, options, known).regression
+            fit = fit_trend(train, estimate(train, options, known).trend)
         except PolycpError:
             return math.nan
         fit = replace(fit, trend=_settled(fit, found.trend.knots))

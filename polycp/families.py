@@ -93,18 +93,19 @@ class Family:
         events = sample.y * sample.root_weights**2
         return float(np.allclose(events, events.round(), rtol=1e-9, atol=0.0))
 
-    def scaled_drop(self, sample: Sample, before: Floats, after: Floats, df: int) -> float:
+    def scaled_drop(
+        self, sample: Sample, before: Floats, after: Floats, df: int, *, guarded: bool
+    ) -> float:
         """Return what better means take off the deviance, in units of the dispersion.
 
-        ``df`` is what they leave. The dispersion is never taken below the least, and any
-        excess may grow with the mean, as a negative binomial's does.
+        ``df`` is what they leave. If ``guarded``, a quasi family's dispersion too is never below
+        the least, and any excess may grow with the mean, as a negative binomial's does.
         """
         pearson, weights = self.pearson_residuals(sample, after), sample.root_weights**2
-        dispersion = max(
-            float(pearson @ pearson) / max(df, 1), self.least_dispersion(sample), 1e-300
-        )
+        least = self.least_dispersion(sample) * (guarded or not self.estimates_dispersion)
+        dispersion = max(float(pearson @ pearson) / max(df, 1), least, 1e-300)
         drop = (self.deviance(sample, before) - self.deviance(sample, after)) / dispersion
-        if dispersion > 1 and not self.is_binomial:
+        if guarded and dispersion > 1 and not self.is_binomial:
             size = after.mean() / (dispersion - 1)
             grown = (sample.y + size) * np.log1p((after - before) / (size + before))
             drop = min(drop, 2 * float(weights @ (sample.y * np.log(after / before) - grown)))

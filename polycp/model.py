@@ -122,9 +122,7 @@ class Model:
             progress, "Searching", _CHEAPER.get(options.rule, _ONE_SEARCH)
         ) as advance:
             found = estimate(design.sample, options, known, cache=cache, advance=advance)
-        if found.cache is not self._cache:
-            found.cache.release()
-        return Results(Analysis(design, found), progress)
+        return Results(Analysis(design, found, cache), progress)
 
 
 @documented

@@ -16,11 +16,12 @@ import numpy as np
 
 from polycp.errors import OptionError
 from polycp.families import family_name
-from polycp.noise.kinds import NOISES
+from polycp.noise import KINDS
 from polycp.trend.covariance import COV_TYPES, CovarianceRule
 
 Check = Callable[[Any, str], Any]
 F = TypeVar("F")
+NOISES = ("auto", *KINDS)
 
 
 def is_real(value: Any) -> bool:
@@ -185,7 +186,8 @@ class Options:
     )  # fmt: skip
     noise: str = _option(
         "auto", _words(*NOISES), "|".join(NOISES),
-        "The kind of noise; auto weighs them all by the data.",
+        "The kind of noise; auto weighs them all by the data. Along an axis that is not time, auto "
+        "is iid unless the residuals reject that.",
     )  # fmt: skip
     season: str | tuple[float, ...] | None = _option(
         "auto", _season, "auto|none|PERIOD,...",
@@ -225,7 +227,7 @@ class Options:
         "The lags for HAC. The default is 4 (rows / 100) ** (2 / 9), rounded down.",
     )  # fmt: skip
     random_state: int = _option(
-        0, _seed, "N", "Seeds the simulation in the test for any change. The search is not random."
+        0, _seed, "N", "Has no effect: nothing is simulated. It is accepted for older programs."
     )
 
     @classmethod

@@ -4,17 +4,17 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from polycp import tables
-from polycp.estimation.evidence import CONFIRMING
 from polycp.habits import StatsmodelsNames
 from polycp.inference.analysis import Analysis
 from polycp.inference.cautions import cautions
 from polycp.inference.changes import changes, price_splits
-from polycp.inference.scan import SIMULATIONS, ChangeTest, any_change_test
-from polycp.inference.segments import Segment
-from polycp.noise import NoiseModel
+from polycp.inference.noise import NoiseModel
+from polycp.inference.segments import Segment, segments
+from polycp.inference.significance import ChangeTest, any_change_test, evidence_of
 from polycp.options import check_level, whole_number
 from polycp.progress import Progress, progress_bar
 from polycp.sample import Bools, Ints
@@ -48,7 +48,7 @@ class Results(StatsmodelsNames):
     """
 
     def __init__(self, analysis: Analysis, progress: Progress) -> None:
-        self._analysis, self._fit, self._progress = analysis, analysis.fit, progress
+        self._analysis, self._progress = analysis, progress
 
     def __repr__(self) -> str:
         count = self.n_changepoints
@@ -67,7 +67,7 @@ class Results(StatsmodelsNames):
     @property
     def nobs(self) -> int:
         """Number of complete rows."""
-        return self._fit.sample.n
+        return self._analysis.sample.n
 
     @property
     def changepoints(self) -> pd.Index:
@@ -77,17 +77,17 @@ class Results(StatsmodelsNames):
     @property
     def indices(self) -> Ints:
         """The positions of the change points."""
-        return self._fit.indices.copy()
+        return self._analysis.indices.copy()
 
     @property
     def initial_indices(self) -> Ints:
-        """The positions after step one, the exact search."""
-        return self._fit.solution.trend.indices(self._fit.sample.t)
+        """The positions before step two; the final ones, if the evidence placed the changes."""
+        return self._analysis.fit.solution.trend.indices(self._analysis.sample.t)
 
     @property
     def n_changepoints(self) -> int:
         """Number of changes."""
-        return len(self._fit.indices)
+        return len(self._analysis.indices)
 
     @property
     def knots(self) -> pd.Index:
@@ -97,7 +97,7 @@ class Results(StatsmodelsNames):
     @property
     def continuity(self) -> Ints:
         """For each change, the highest derivative that the fit joins; -1 where it joins none."""
-        return self._fit.trend.orders.copy()
+        return self._analysis.trend.orders.copy()
 
     @property
     def kinds(self) -> list[str]:
@@ -106,82 +106,89 @@ class Results(StatsmodelsNames):
         That is ``"level"``, ``"slope"``, ``"curvature"``, ``"derivative 3"`` and so on; or
         ``"covariates"`` if only their effects change; or ``"unclear"`` if it is too weak to tell.
         """
-        price_splits(self._fit, range(self.n_changepoints))
-        return [change.kind for change in changes(self._fit)]
+        price_splits(self._analysis, range(self.n_changepoints))
+        return [change.kind for change in changes(self._analysis)]
 
     @property
     def confirmed(self) -> Bools:
         """For each change, whether its p-value in `changepoint_tests` is at most 0.05."""
-        return self.changepoint_tests()["p_value"].to_numpy() <= CONFIRMING
+        changes = range(self.n_changepoints)
+        return np.array([evidence_of(self._analysis, k).confirmed for k in changes], dtype=bool)
 
     @property
     def exact(self) -> bool:
         """Whether the search proved that no placement of these changes on rows fits better."""
-        return self._fit.solution.exact
+        return self._analysis.fit.solution.exact
 
     @property
     def outliers(self) -> pd.Index:
         """The index labels of the rows that the tests and adjusted intervals set aside."""
         design = self._analysis.design
-        return design.frame.index[design.rows[self._fit.noise.outliers]]
+        return design.frame.index[design.rows[self._analysis.noise.outliers]]
 
     @property
     def season(self) -> list[float]:
         """The periods that were allowed for, in time steps."""
-        return list(self._fit.noise.season.periods)
+        return list(self._analysis.noise.season.periods)
 
     @property
     def penalty(self) -> float:
-        """The λ that was used, in units of the residual sum of squares."""
-        return self._fit.solution.penalty
+        """λ, in units of the residual sum of squares; NaN for a given count or known changes.
+
+        The default does not choose by λ. Its value is then one at which the search finds the same
+        changes if `exact` is true, and otherwise the nearest number of them.
+        """
+        return self._analysis.fit.solution.penalty
 
     @property
     def objective(self) -> float:
         """Step one's residual sum of squares, plus λ for each segment."""
-        return self._fit.solution.objective
+        return self._analysis.fit.solution.objective
 
     @property
     def rss(self) -> float:
         """The final fit's (weighted) residual sum of squares; for a GLM, its deviance."""
-        return self._fit.deviance
+        return self._analysis.deviance
 
     @property
     def deviance(self) -> float:
         """The final fit's deviance, which for the Gaussian family is `rss`."""
-        return self._fit.deviance
+        return self._analysis.deviance
 
     @property
     def sigma(self) -> float:
         """The residual standard deviation, on the rows less the free coefficients."""
-        return self._fit.regression.sigma
+        return self._analysis.regression.sigma
 
     @property
     def noise(self) -> NoiseModel:
         """The noise model: ``.kind``, ``.phi``, ``.sigma`` and ``.long_run_variance``."""
-        return self._fit.noise
+        return self._analysis.noise
 
     @property
     def cautions(self) -> list[str]:
         """What the residuals show that the model does not allow for, in sentences."""
         from polycp.present.times import TimeLabels
 
-        labels = TimeLabels(self._analysis.design.axis, self._fit.sample.t)
-        return [x.worded(lambda row: labels.named(labels.at(row))) for x in cautions(self._fit)]
+        labels = TimeLabels(self._analysis.design.axis, self._analysis.sample.t)
+        return [
+            x.worded(lambda row: labels.named(labels.at(row))) for x in cautions(self._analysis)
+        ]
 
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted values on the caller's index; NaN in dropped rows."""
-        return self._analysis.design.on_frame(self._fit.mean, "fitted")
+        return self._analysis.design.on_frame(self._analysis.mean, "fitted")
 
     @property
     def resid(self) -> pd.Series:
         """The residuals on the caller's index; NaN in dropped rows."""
-        return self._analysis.design.on_frame(self._fit.resid, "resid")
+        return self._analysis.design.on_frame(self._analysis.resid, "resid")
 
     @property
     def segments(self) -> tuple[Segment, ...]:
         """The segments, each with ``.start``, ``.end``, ``.data`` and ``.ols``."""
-        return self._analysis.segments
+        return segments(self._analysis)
 
     def coef(self) -> pd.DataFrame:
         """Return each segment's polynomial in powers of ``t - start``, then its covariates.
@@ -274,16 +281,25 @@ class Results(StatsmodelsNames):
         """
         return tables.changepoint_tests(self._analysis)
 
-    def test(self, *, n_simulations: int = SIMULATIONS) -> ChangeTest:
-        """Test whether there is any change at all; see ``.statistic`` and ``.pvalue``."""
-        count = whole_number(n_simulations, "n_simulations", least=19)
-        with progress_bar(self._progress, "Simulating") as advance:
-            return any_change_test(self._fit, count, advance)
+    def evidence(self) -> pd.DataFrame:
+        """Return, for each change and kind of noise, its ``p_value`` and the kind's ``weight``.
+
+        Each p-value is what ``noise=`` that kind gives for the same changes. Their weighted mean
+        is the change's p-value in `changepoint_tests`.
+        """
+        return tables.evidence(self._analysis)
+
+    def test(self, *, n_simulations: int = 999) -> ChangeTest:
+        """Test whether there is any change at all; see ``.statistic`` and ``.pvalue``.
+
+        ``n_simulations`` has no effect, and is accepted for older programs.
+        """
+        return any_change_test(self._analysis, whole_number(n_simulations, "n_simulations", 19))
 
     def path(self, *, low: float | None = None, high: float | None = None) -> pd.DataFrame:
         """Return the exact optima for penalties from ``low`` to ``high``, a row for each count."""
         with progress_bar(self._progress, "Searching") as advance:
-            return tables.path(self._fit, low, high, advance)
+            return tables.path(self._analysis, low, high, advance)
 
     def predict(self, newdata: Any = None) -> pd.Series:
         """Return the fitted mean for a frame, or for bare times if the model needs no more.

@@ -47,6 +47,8 @@ class Sample:
         The time at which the first piece is zero, if it is held to that.
     day : float or None
         The length of a day in units of ``t``, if the times are on a calendar.
+    is_time : bool
+        Whether ``t`` is time, along which noise may be correlated; not so a dose or an age.
     """
 
     t: Floats
@@ -63,6 +65,7 @@ class Sample:
     between: tuple[tuple[float, float], ...] = ()
     origin: float | None = None
     day: float | None = None
+    is_time: bool = True
 
     @property
     def n(self) -> int:

@@ -8,9 +8,9 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "polycp"
 LAYERS = (
-    "_version errors sample families progress polynomials files design search trend noise options "
-    "theory metrics simulate datasets estimation inference problem pipeline comparison tables "
-    "present habits results model many __init__ cli __main__"
+    "_version errors sample families progress polynomials files design search trend noise "
+    "screening options theory metrics simulate datasets evidence estimation inference problem "
+    "pipeline comparison tables present habits results model many __init__ cli __main__"
 )
 
 

@@ -200,7 +200,7 @@ def numbers(name):
     found = {
         "indices": result.indices,
         "rss and sigma": [result.rss, result.sigma],
-        "coef": result.coef(),
+        "coef": result.coef()[result.tidy()["term"].unique()],
         "tidy": result.tidy()[["estimate", "std_error", "conf_low", "conf_high"]],
         "fixed_effects": result.fixed_effects()[["estimate", "std_error"]],
         "jumps": result.jumps()[["jump", "std_error"]],

@@ -61,7 +61,7 @@ def _groups(results: ManyResults, level: float) -> dict[str, Any]:
     batch = results._batch
     records, groups, failures = batch.each(lambda fit: _fit(fit, level), results._progress), [], []
     fitted = batch.fitted
-    tested = [series_p_value(fitted[number]._fit) for number in records]
+    tested = [series_p_value(fitted[number]._analysis) for number in records]
     for record, q_value in zip(records.values(), q_values(tested), strict=True):
         record["q_value"] = q_value
     for number, (label, outcome) in enumerate(

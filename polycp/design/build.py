@@ -8,6 +8,7 @@ import pandas as pd
 
 from polycp.design import limits
 from polycp.design.axis import TimeAxis
+from polycp.design.axis.meaning import is_time_axis
 from polycp.design.columns import Columns, require_finite
 from polycp.design.design import Design, Terms
 from polycp.design.formula.syntax import Name, Node, columns_in, is_call, show
@@ -97,6 +98,7 @@ def build_design(
         trials=trials,
         min_duration=shortest,
         day=None if axis.seconds is None else 86400 / axis.seconds,
+        is_time=time is None or is_time_axis(axis, len(columns.frame)),
     )
     limits.check_size(sample, axis.name)
     limits.check_gaps(sample, axis.name)

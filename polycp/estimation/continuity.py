@@ -44,8 +44,8 @@ class MixedSolver(Solver):
         problem = joined_problem(working, self.options, self._joined.order, described=True)
         return replace(trend, orders=orders_at(problem, trend.knots))
 
-    def refined(self, trend: Trend, share: float) -> Trend:
-        return trend if trend.joined else self._unjoined.refined(trend, share)
+    def refined(self, trend: Trend, share: float) -> Trend | None:
+        return None if trend.joined else self._unjoined.refined(trend, share)
 
     def _solve(self, find: Callable[[Solver], Solution]) -> Solution:
         apart = find(self._unjoined)

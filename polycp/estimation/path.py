@@ -4,12 +4,10 @@ import math
 from collections.abc import Callable
 from itertools import pairwise
 
-import numpy as np
-
 from polycp.errors import OptionError
 from polycp.estimation.pilot import least_penalty
 from polycp.estimation.record import Fit
-from polycp.estimation.solver import Solution, Solver, bic_price, tie
+from polycp.estimation.solver import Solution, Solver, tie
 from polycp.options import is_real
 from polycp.progress import Advance
 
@@ -43,9 +41,9 @@ def penalty_path(
 
 
 def penalty_range(
-    solver: Solver, fit: Fit, low: float | None, high: float | None
+    solver: Solver, fit: Fit, usual: float, low: float | None, high: float | None
 ) -> tuple[float, float]:
-    """Check the ends that were given, and choose the others."""
+    """Check the ends that were given, and choose the others. ``usual`` is about BIC's penalty."""
     if low is not None and not (is_real(low) and 0 <= low < math.inf):
         raise OptionError(f"low must be a finite penalty, at least 0, not {low!r}.")
     if high is not None and not (is_real(high) and high >= 0):
@@ -55,10 +53,10 @@ def penalty_range(
     if low is not None:
         return float(low), math.inf if high is None else float(high)
 
-    centre = min(_centre(solver, fit), math.inf if high is None else high)
+    centre = min(_centre(solver, fit, usual), math.inf if high is None else high)
     count, reach = solver.at(centre).count, max(_FEWEST_STEPS, _ROWS_SEARCHED // fit.sample.n)
     # A fit without a change under a huge penalty still deserves a view of the first changes.
-    low = (centre if count else min(centre, _usual(fit))) / 2
+    low = (centre if count else min(centre, usual)) / 2
     # Where searches are quick, go on until the plot shows where further changes begin.
     for _ in range(_MOST_HALVINGS if reach > 3 * _FEWEST_STEPS else 0):
         if solver.at(low).count >= count + _FURTHER:
@@ -71,18 +69,12 @@ def penalty_range(
     return low, math.inf if high is None else float(high)
 
 
-def _usual(fit: Fit) -> float:
-    """Return about the penalty that the default rule would ask of the fit's residuals."""
-    level = bic_price(fit.sample) * fit.noise.long_run_variance
-    return max(float(np.fmin(level, fit.regression.rss)), least_penalty(fit.cache))
-
-
-def _centre(solver: Solver, fit: Fit) -> float:
+def _centre(solver: Solver, fit: Fit, usual: float) -> float:
     """Return the fit's penalty, or else one that gives at least the number that was asked for."""
     if not math.isnan(fit.solution.penalty):
         return fit.solution.penalty
-    penalty, least = _usual(fit), least_penalty(fit.cache)
-    for _ in range(0 if fit.known else _MOST_TRIES):
+    penalty, least = usual, least_penalty(solver.cache)
+    for _ in range(0 if fit.step("known") else _MOST_TRIES):
         if solver.at(penalty).count >= fit.trend.count or penalty <= least:
             break
         penalty = max(penalty / 1.5, least)

@@ -14,7 +14,6 @@ from polycp.search import CostCache
 from polycp.trend import NO_CHANGE, fit_trend
 
 _MOST_WINDOWS = 2000
-_LONGER, _AGREEMENT = 32, 1.15
 _ROWS_CHECKED = 3, 200
 # A smooth curve can be cut until its error is about the penalty. An exact fit is far below it.
 _EXACT_MARGIN = 1000
@@ -69,15 +68,10 @@ def bic_level(solver: Solver) -> float:
     return max(price * pilot_variance(solver), least_penalty(solver.cache))
 
 
-def looks_independent(solver: Solver) -> bool:
-    """Tell whether short and longer windows agree, as they do in independent Gaussian noise."""
-    return _window_variance(solver, _LONGER) <= _AGREEMENT * _window_variance(solver)
-
-
-def _window_variance(solver: Solver, df: int = 2) -> float:
-    cache, t = rough(solver).cache, solver.sample.t
+def _window_variance(solver: Solver) -> float:
+    cache, t, df = rough(solver).cache, solver.sample.t, 2
     length = min(cache.n_coefficients + df, cache.n)
-    starts = _spread(cache.n - length + 1, _MOST_WINDOWS * 2 // max(df // 4, 2))
+    starts = _spread(cache.n - length + 1, _MOST_WINDOWS)
     # Tied rows have no order, so a window takes all of them or none.
     starts, ends = (
         np.searchsorted(t, t[starts]),

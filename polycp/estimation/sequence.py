@@ -44,9 +44,9 @@ class SequenceSolver(UnjoinedSolver):
     def given(self, knots: Floats) -> Trend:
         return self._with_degrees(super().given(knots))
 
-    def refined(self, trend: Trend, share: float) -> Trend:
+    def refined(self, trend: Trend, share: float) -> Trend | None:
         """Leave the changes: step two knows one degree, and could take a change out of range."""
-        return trend
+        return None
 
     def rank(self, trend: Trend) -> int:
         return super().rank(trend) if trend.degrees is None else self.fit(trend).rank

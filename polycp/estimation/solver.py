@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from polycp.estimation.steps import Step
 from polycp.families import FAMILIES, without_offset
 from polycp.progress import Advance
 from polycp.sample import Floats, Ints, Sample
@@ -85,9 +86,25 @@ class Solver(ABC):
         """Return the trend with changes at these times."""
         return Trend.at(knots)
 
-    def refined(self, trend: Trend, share: float) -> Trend:
-        """Return the trend after the paper's step two, where that applies."""
-        return trend
+    def proposal(self, penalty: float) -> Trend:
+        """Return the changes for the default's tests to set out from."""
+        return self.at(penalty).trend
+
+    @property
+    def lowers_degrees(self) -> bool:
+        """Whether a proposal's pieces may have less than the full degree."""
+        return False
+
+    def step_two(self, trend: Trend, share: float) -> tuple[Trend, tuple[Step, ...]]:
+        """Return the trend after the paper's step two, and that step if it ran."""
+        refined = self.refined(trend, share) if share and trend.count else None
+        if refined is None:
+            return trend, ()
+        return refined, (Step("refine", int((refined.knots != trend.knots).sum())),)
+
+    def refined(self, trend: Trend, share: float) -> Trend | None:
+        """Return each change's best split within a share of the way to its neighbours, if apt."""
+        return None
 
     def holding_fixed(self, trend: Trend) -> "Solver":
         """Return a solver that holds any fixed terms at their estimates with these knots."""

@@ -40,7 +40,22 @@ class UnjoinedSolver(Solver):
     def for_sample(self, sample: Sample) -> Solver:
         return UnjoinedSolver(sample, make_cache(sample), self.progress()).expect_many()
 
-    def refined(self, trend: Trend, share: float) -> Trend:
+    def proposal(self, penalty: float) -> Trend:
+        if not self.lowers_degrees:
+            return super().proposal(penalty)
+        # The penalty is for a position and all the coefficients, which share it equally.
+        price, degree = penalty / (self.sample.n_coefficients + 1), self.sample.degree
+        found = search.optimal_degrees(
+            self.cache, penalty - price * degree, price, advance=self.progress()
+        )
+        return self._on_rows(found.indices)
+
+    @property
+    def lowers_degrees(self) -> bool:
+        sample = self.sample
+        return sample.degree > 0 and sample.family == "gaussian" and not sample.fixed.size
+
+    def refined(self, trend: Trend, share: float) -> Trend | None:
         return self._on_rows(search.refine(self.costs(trend), self.indices(trend), share))
 
     def holding_fixed(self, trend: Trend) -> Solver:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polycp.estimation import Fit, per_fit
+from polycp.inference.analysis import Analysis, remembered
 from polycp.inference.changes import changes, price_splits
 from polycp.inference.deviance import Finding, family_findings
 from polycp.inference.variance import local_variance
-from polycp.noise import Allowances, Posterior, screen
+from polycp.noise import INDEPENDENT, Posterior
+from polycp.screening import Screening, screen
 
 _FEWEST_DF = 10
 # What least squares ignores is mentioned if it adds this share to the residual variance.
@@ -41,33 +42,34 @@ class Caution:
         return self.template.format(*map(name, self.rows)) if self.rows else self.template
 
 
-@per_fit
-def cautions(fit: Fit) -> tuple[Caution, ...]:
+@remembered
+def cautions(analysis: Analysis) -> tuple[Caution, ...]:
     """Return the fit's cautions."""
     checks = [_rejected_join, family_findings]
-    regression = fit.regression
+    regression = analysis.regression
     if regression.df_resid >= _FEWEST_DF and regression.rss > regression.sample.rounding_floor:
         checks += CHECKS
-    return tuple(Caution(*finding) for check in checks for finding in check(fit))
+    return tuple(Caution(*finding) for check in checks for finding in check(analysis))
 
 
-def _rejected_join(fit: Fit) -> Iterator[Finding]:
-    if not isinstance(fit.options.continuity, int):
+def _rejected_join(analysis: Analysis) -> Iterator[Finding]:
+    if not isinstance(analysis.options.continuity, int):
         return
-    price_splits(fit, range(fit.trend.count))
-    rows = [change.position for change in changes(fit) if change.join_rejected]
+    price_splits(analysis, range(analysis.trend.count))
+    rows = [change.position for change in changes(analysis) if change.join_rejected]
     # Each test errs in 1% of true joins, so among many joins a few rejections mean nothing.
-    if len(rows) > fit.trend.count // 25:
+    if len(rows) > analysis.trend.count // 25:
         yield (
             "rejected_join",
-            f"The data reject continuity={fit.options.continuity} near {{}}{_more(rows, 'change')}"
-            ", so the joined fit is biased there. continuity='auto' joins only where they allow.",
+            f"The data reject continuity={analysis.options.continuity} near {{}}"
+            f"{_more(rows, 'change')}, so the joined fit is biased there. continuity='auto' joins "
+            "only where they allow.",
             (rows[0],),
         )
 
 
-def _correlation(fit: Fit) -> Iterator[Finding]:
-    noise, rule = fit.noise, fit.options.rule
+def _correlation(analysis: Analysis) -> Iterator[Finding]:
+    noise, rule = analysis.noise, analysis.options.rule
     if noise.wanders:
         cure = " penalty='strict' keeps only confirmed changes." * noise.holds_changes
         yield (
@@ -76,15 +78,15 @@ def _correlation(fit: Fit) -> Iterator[Finding]:
             f"errors are far too small. A curve that the degree cannot follow does the same.{cure}",
             (),
         )
-    elif fit.options.noise == "iid":
-        if Posterior.of(noise.regression, "auto").kind != "iid":
+    elif analysis.options.noise == INDEPENDENT:
+        if not Posterior.of(noise.regression, "auto").independent:
             yield (
                 "autocorrelation",
                 "Neighbouring residuals are correlated, but the noise was taken as independent. "
                 "Changes may be false, and intervals too narrow. Try noise='auto'.",
                 (),
             )
-    elif rule in ("bic", "cv") and noise.kind != "iid" and noise.holds_changes:
+    elif rule in ("bic", "cv") and not noise.posterior.independent and noise.holds_changes:
         yield (
             "autocorrelation",
             f"Neighbouring residuals are correlated, and penalty='{rule}' assumes that they are "
@@ -93,35 +95,35 @@ def _correlation(fit: Fit) -> Iterator[Finding]:
         )
 
 
-def _season(fit: Fit) -> Iterator[Finding]:
-    if fit.options.season is None:
-        if names := _all_allowances(fit).season.names:
+def _season(analysis: Analysis) -> Iterator[Finding]:
+    if analysis.options.season is None:
+        if names := _fully_screened(analysis).season.names:
             yield (
                 "seasonality",
                 f"The residuals look seasonal ({' and '.join(names)}). A cycle can hide changes or "
                 "pass for them. Try season='auto'.",
                 (),
             )
-    elif fit.noise.season.cycles and _is_least_squares(fit) and _is_inflated(fit):
+    elif analysis.noise.season.cycles and _is_least_squares(analysis) and _is_inflated(analysis):
         yield (
             "seasonality",
-            f"The tests allow for a season ({' and '.join(fit.noise.season.names)}), but the "
+            f"The tests allow for a season ({' and '.join(analysis.noise.season.names)}), but the "
             "search for the changes did not, so it may have misplaced them. Put the season among "
             "the fixed terms, or let penalty='auto' choose the changes.",
             (),
         )
 
 
-def _outliers(fit: Fit) -> Iterator[Finding]:
-    kept = fit.options.outliers == "keep"
-    rows = np.flatnonzero(~_all_allowances(fit).kept) if kept else fit.noise.outliers
-    resid = np.abs(fit.regression.weighted_resid[rows])
-    if not len(rows) or not (kept or resid @ resid > _NOTABLE * fit.noise.regression.rss):
+def _outliers(analysis: Analysis) -> Iterator[Finding]:
+    kept = analysis.options.outliers == "keep"
+    rows = np.flatnonzero(~_fully_screened(analysis).kept) if kept else analysis.noise.outliers
+    resid = np.abs(analysis.regression.weighted_resid[rows])
+    if not len(rows) or not (kept or resid @ resid > _NOTABLE * analysis.noise.regression.rss):
         return
     if kept:
         harm = "Outliers can make changes or hide them. Try outliers='auto'."
     else:
-        pulled = "The changes, coef()" if _is_least_squares(fit) else "coef()"
+        pulled = "The changes, coef()" if _is_least_squares(analysis) else "coef()"
         harm = f"{pulled} and the fitted values are pulled by outliers; "
         harm += "the tests, the plot and adjust=True are not."
     worst = np.sort(rows[np.argsort(-resid)[:3]]).tolist()
@@ -134,13 +136,13 @@ def _outliers(fit: Fit) -> Iterator[Finding]:
     )
 
 
-def _min_size(fit: Fit) -> Iterator[Finding]:
-    if fit.known or not fit.trend.count:
+def _min_size(analysis: Analysis) -> Iterator[Finding]:
+    if analysis.known or not analysis.trend.count:
         return
-    edges = fit.sample.edges(fit.indices)
-    least = fit.cache.limits.earliest[edges[:-1]] - edges[:-1]
+    edges = analysis.sample.edges(analysis.indices)
+    least = analysis.cache.limits.earliest[edges[:-1]] - edges[:-1]
     short = np.flatnonzero(np.diff(edges) < 2 * least)[:_MOST_SHORT]
-    if rows := [int(edges[k]) for k in short if _would_shrink(fit, k, least[k])]:
+    if rows := [int(edges[k]) for k in short if _would_shrink(analysis, k, least[k])]:
         yield (
             "min_size",
             f"The segment from {{}}{_more(rows, 'segment')} is held by min_size, so a "
@@ -150,27 +152,29 @@ def _min_size(fit: Fit) -> Iterator[Finding]:
         )
 
 
-def _would_shrink(fit: Fit, k: int, least: int) -> bool:
+def _would_shrink(analysis: Analysis, k: int, least: int) -> bool:
     """Tell whether segment ``k`` would fit clearly better with fewer than ``least`` rows."""
-    sample, cost = fit.sample, fit.calm.cache.cost
-    edges = sample.edges(fit.indices)
+    sample, cost = analysis.sample, analysis.weighted.cache.cost
+    edges = sample.edges(analysis.indices)
     lengths = np.unique(np.linspace(max(sample.n_coefficients, 1), least - 1, 30).astype(np.intp))
-    if fit.trend.joined or least <= sample.n_coefficients:
-        return bool(fit.trend.joined and edges[k + 1] - edges[k] < least > sample.n_coefficients)
+    if analysis.trend.joined or least <= sample.n_coefficients:
+        return bool(
+            analysis.trend.joined and edges[k + 1] - edges[k] < least > sample.n_coefficients
+        )
     for change, places in ((k - 1, edges[k + 1] - lengths), (k, edges[k] + lengths)):
-        if 0 <= change < fit.trend.count:
+        if 0 <= change < analysis.trend.count:
             start, own, stop = edges[change : change + 3]
             splits = np.append(np.searchsorted(sample.t, sample.t[places]), own)
             costs = cost(start, splits) + cost(splits, stop)
-            if costs[-1] - costs.min() > _CLEARLY * local_variance(fit, change)[0]:
+            if costs[-1] - costs.min() > _CLEARLY * local_variance(analysis, change)[0]:
                 return True
     return False
 
 
-def _uneven_variance(fit: Fit) -> Iterator[Finding]:
-    ignored = fit.options.noise == "iid"
-    spread = (_all_allowances(fit) if ignored else fit.allowances).spread
-    if spread is None or not (ignored or fit.options.cov_type == "nonrobust"):
+def _uneven_variance(analysis: Analysis) -> Iterator[Finding]:
+    ignored = analysis.options.noise == INDEPENDENT
+    spread = (analysis.findings if ignored else analysis.screening).spread
+    if spread is None or not (ignored or analysis.options.cov_type == "nonrobust"):
         return
     start = int(spread.argmax())
     stop = start + int(np.append(spread[start:] != spread[start], True).argmax())
@@ -190,19 +194,19 @@ def _uneven_variance(fit: Fit) -> Iterator[Finding]:
 CHECKS = [_correlation, _season, _outliers, _min_size, _uneven_variance]
 
 
-@per_fit
-def _all_allowances(fit: Fit) -> Allowances:
+@remembered
+def _fully_screened(analysis: Analysis) -> Screening:
     """Return what the defaults would allow for."""
-    return screen(fit.sample, fit.options.season or "auto", "auto", "auto")
+    return screen(analysis.sample, analysis.options.season or "auto", "auto")
 
 
-def _is_least_squares(fit: Fit) -> bool:
-    """Tell whether the changes were searched for without the allowances."""
-    return fit.options.rule not in ("auto", "strict", "known")
+def _is_least_squares(analysis: Analysis) -> bool:
+    """Tell whether the changes were searched for without the screening."""
+    return analysis.options.rule not in ("auto", "strict", "known")
 
 
-def _is_inflated(fit: Fit) -> bool:
-    return fit.regression.sigma**2 > (1 + _NOTABLE) * fit.noise.sigma**2
+def _is_inflated(analysis: Analysis) -> bool:
+    return analysis.regression.sigma**2 > (1 + _NOTABLE) * analysis.noise.sigma**2
 
 
 def _more(rows: list[int] | np.ndarray, noun: str) -> str:

@@ -7,12 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from polycp import theory
-from polycp.estimation import Fit, per_fit
-from polycp.estimation.evidence import CONFIRMING
-from polycp.estimation.evidence.window import scans_in_full
+from polycp.evidence import LEVEL
+from polycp.inference.analysis import Analysis, remembered
 from polycp.inference.knots import KnotProfile, knot_profile
 from polycp.inference.location import Profile, effective_tries, whitened_profile
-from polycp.inference.significance import change_test
+from polycp.inference.significance import evidence_of
 from polycp.inference.smoothness import Smoothness, smoothness
 from polycp.inference.variance import local_variance
 from polycp.sample import Bools, Floats, Ints
@@ -24,65 +23,67 @@ _KINDS = ("level", "slope", "curvature")
 _SHARP = 11.0
 
 
-@per_fit
-def changes(fit: Fit) -> tuple["Change", ...]:
+@remembered
+def changes(analysis: Analysis) -> tuple["Change", ...]:
     """Return the changes, in order."""
-    return tuple(Change(fit, k) for k in range(fit.trend.count))
+    return tuple(Change(analysis, k) for k in range(analysis.trend.count))
 
 
-def price_splits(fit: Fit, which: Iterable[int]) -> dict[int, tuple[Ints, Floats]]:
+def price_splits(analysis: Analysis, which: Iterable[int]) -> dict[int, tuple[Ints, Floats]]:
     """Return, by change, the rows that it could move to unjoined and the RSS at each.
 
     Pricing many changes in one call is much quicker than one by one.
     """
-    splits = fit.memo.setdefault(price_splits, {})
+    splits = analysis.memo.setdefault(price_splits, {})
     new = np.array([k for k in which if k not in splits], dtype=np.intp)
-    if len(new) and not fit.known:
-        edges = fit.sample.edges(fit.indices)
-        found = fit.calm.cache.split_costs_many(edges[new], edges[new + 2])
+    if len(new) and not analysis.known:
+        edges = analysis.sample.edges(analysis.indices)
+        found = analysis.weighted.cache.split_costs_many(edges[new], edges[new + 2])
         splits.update(zip(new.tolist(), found, strict=True))
     return splits
 
 
-@per_fit
-def _unjoined(fit: Fit) -> Fit:
+@remembered
+def _unjoined(analysis: Analysis) -> Analysis:
     """Return the fit with each change unjoined at its best split, if those leave room."""
-    splits, indices = price_splits(fit, range(fit.trend.count)), fit.indices.copy()
+    splits, indices = price_splits(analysis, range(analysis.trend.count)), analysis.indices.copy()
     for k, (positions, rss) in splits.items():
         indices[k] = positions[rss.argmin()] if len(rss) else indices[k]
-    if np.diff(fit.sample.edges(indices)).min() < fit.sample.n_coefficients:
-        return fit
-    trend = Trend.at(fit.sample.t[indices], degrees=fit.trend.degrees)
-    return replace(fit, trend=trend, options=replace(fit.options, n_changepoints=trend.count))
+    if np.diff(analysis.sample.edges(indices)).min() < analysis.sample.n_coefficients:
+        return analysis
+    trend = Trend.at(analysis.sample.t[indices], degrees=analysis.trend.degrees)
+    return analysis.but(trend=trend, options=replace(analysis.options, n_changepoints=trend.count))
 
 
 @dataclass(frozen=True, eq=False)
 class Change:
     """Change ``k``, which lies between segments ``k`` and ``k + 1``."""
 
-    fit: Fit
+    analysis: Analysis
     k: int
 
     @property
     def start(self) -> int:
         """The first row of the segment before."""
-        return int(self.fit.regression.pieces[self.k].rows.start)
+        return int(self.analysis.regression.pieces[self.k].rows.start)
 
     @property
     def position(self) -> int:
         """The first row of the segment after."""
-        return int(self.fit.indices[self.k])
+        return int(self.analysis.indices[self.k])
 
     @property
     def time(self) -> float:
         """The knot of a join; otherwise the time of the first row after the change."""
         joined = self.continuity >= 0
-        return float(self.fit.trend.knots[self.k] if joined else self.fit.sample.t[self.position])
+        return float(
+            self.analysis.trend.knots[self.k] if joined else self.analysis.sample.t[self.position]
+        )
 
     @property
     def stop(self) -> int:
         """The row after the segment after."""
-        return int(self.fit.regression.pieces[self.k + 1].rows.stop)
+        return int(self.analysis.regression.pieces[self.k + 1].rows.stop)
 
     @property
     def spacing(self) -> int:
@@ -92,18 +93,18 @@ class Change:
     @property
     def continuity(self) -> int:
         """The highest derivative that the fit joins here; -1 if none."""
-        return int(self.fit.trend.orders[self.k])
+        return int(self.analysis.trend.orders[self.k])
 
     @cached_property
     def apart(self) -> Profile:
         """The profile of the unjoined pieces, with a cut-off for the smoothest change there is."""
-        position, sample = self.position, self.fit.sample
-        if self.fit.known or not len(price_splits(self.fit, [self.k])[self.k][0]):
+        position, sample = self.position, self.analysis.sample
+        if self.analysis.known or not len(price_splits(self.analysis, [self.k])[self.k][0]):
             positions, times = np.array([position]), np.array([self.time])
-            sides = self.fit.calm.cache.cost([self.start, position], [position, self.stop])
+            sides = self.analysis.weighted.cache.cost([self.start, position], [position, self.stop])
             rss = sides.sum(keepdims=True)
         else:
-            positions, rss = price_splits(self.fit, [self.k])[self.k]
+            positions, rss = price_splits(self.analysis, [self.k])[self.k]
             times = sample.t[positions]
         tries = self._tries(max(sample.degree, 0), self._gain(rss))
         return Profile(positions, times, rss, position, *self._noise, tries)
@@ -111,12 +112,12 @@ class Change:
     @cached_property
     def profile(self) -> Profile | KnotProfile:
         """The likelihood ratio of each place at which the change could be."""
-        fit, apart = self.fit, self.apart
-        if fit.known:
+        analysis, apart = self.analysis, self.apart
+        if analysis.known:
             return apart
         if self.continuity >= 0:
-            return knot_profile(fit, self.k)
-        order = 0 if self._smoothness.allowed < 0 else max(fit.sample.degree, 0)
+            return knot_profile(analysis, self.k)
+        order = 0 if self._smoothness.allowed < 0 else max(analysis.sample.degree, 0)
         if self._whitened is None:
             return replace(apart, tries=self._tries(order, self._gain(apart.rss)))
         deviances, df = self._whitened
@@ -136,7 +137,7 @@ class Change:
     @cached_property
     def jumps(self) -> Floats:
         """After less before, for each power of ``t - knot`` and each covariate."""
-        fit = self.fit.regression
+        fit = self.analysis.regression
         jumps = self._jump_map @ np.concatenate([fit.piece_coordinates(self.k + j) for j in (0, 1)])
         estimable = fit.pieces[self.k].estimable & fit.pieces[self.k + 1].estimable
         return np.where(estimable, jumps, np.nan)
@@ -144,26 +145,26 @@ class Change:
     @cached_property
     def kappa(self) -> Floats:
         """The size of the jump at each order, with time mapped to [0, 1]."""
-        orders = np.arange(self.fit.sample.degree + 1)
-        span = float(np.ptp(self.fit.sample.t[[0, -1]])) or 1.0
+        orders = np.arange(self.analysis.sample.degree + 1)
+        span = float(np.ptp(self.analysis.sample.t[[0, -1]])) or 1.0
         return np.abs(self.jumps[orders]) * span**orders
 
     @cached_property
     def rho(self) -> Floats:
         """The paper's signal strength at each order."""
         known = np.nan_to_num(self.kappa)
-        rho = theory.signal_strength(known, self.spacing, self.fit.sample.n)
+        rho = theory.signal_strength(known, self.spacing, self.analysis.sample.n)
         return np.where(np.isnan(self.kappa), np.nan, rho)
 
     @cached_property
     def rates(self) -> theory.Rates:
         """The paper's rates, at the order that the data support."""
-        fit = self.fit.regression
+        fit = self.analysis.regression
         if fit.sample.degree < 0 or not np.isfinite(self._sigma):
             return theory.Rates(self.spacing, 0)
         # Noise inflates ρ at a change that was searched for, so its test must agree.
         detectable = self._rate_order is not None
-        detectable = detectable and change_test(self.fit, self.k).p_value <= CONFIRMING
+        detectable = detectable and evidence_of(self.analysis, self.k).p_value <= LEVEL
         kappa, smooth = np.nan_to_num(self.kappa), self.order == self.smoothness + 1
         sizes = self.spacing, fit.sample.n, len(fit.indices)
         return theory.Rates.of(kappa, self.order, *sizes, self._sigma, smooth, detectable)
@@ -176,7 +177,7 @@ class Change:
     @cached_property
     def kind(self) -> str:
         """What changes, in words: the name of `order`, if the data can tell it."""
-        powers = self.fit.sample.degree + 1
+        powers = self.analysis.sample.degree + 1
         if not powers or (self.stands_out[powers:].any() and not self.stands_out[:powers].any()):
             return "covariates"
         # Where even "no change" would pass as a join, passing says nothing about smoothness.
@@ -191,7 +192,7 @@ class Change:
         Estimates of κ are never zero. So an order counts towards S only if it is the lowest at
         which the pieces cannot be joined, or is higher and stands out from its error.
         """
-        fit, sigma, lowest = self.fit.regression, self._sigma, self.smoothness + 1
+        fit, sigma, lowest = self.analysis.regression, self._sigma, self.smoothness + 1
         if not np.isfinite(sigma):
             return None
         orders, n = np.arange(fit.sample.degree + 1), fit.sample.n
@@ -203,7 +204,7 @@ class Change:
     @cached_property
     def _sigma(self) -> float:
         """The paper's σ: the long-run standard deviation of a row of the local mean weight."""
-        weights = self.fit.sample.weights
+        weights = self.analysis.sample.weights
         weight = 1.0 if weights is None else weights[self.start : self.stop].mean()
         return float(np.sqrt(self._noise[0] / weight))
 
@@ -211,57 +212,61 @@ class Change:
         return float(self._rss_whole - rss.min()) / self._noise[0]
 
     def _tries(self, order: int, gain: float) -> float:
-        return effective_tries(order, self.fit.sample.n_coefficients, gain, self.spacing)
+        return effective_tries(order, self.analysis.sample.n_coefficients, gain, self.spacing)
 
     @cached_property
     def _noise(self) -> tuple[float, float]:
         """The variance about this change, and its degrees of freedom."""
-        return local_variance(self.fit, self.k)
+        return local_variance(self.analysis, self.k)
 
     @cached_property
     def _whitened(self) -> tuple[Floats, float] | None:
         """The profiles under correlated noise, where least squares would not do as well."""
-        fit, times = self.fit, self.apart.times
-        if fit.noise.posterior.kind == "iid" or not fit.family.is_gaussian or len(times) == 1:
+        analysis, times = self.analysis, self.apart.times
+        if (
+            analysis.noise.posterior.independent
+            or not analysis.family.is_gaussian
+            or len(times) == 1
+        ):
             return None
-        return whitened_profile(fit, self.k, times) if scans_in_full(fit.sample) else None
+        return whitened_profile(analysis, self.k, times)
 
     @property
     def _is_sharp(self) -> bool:
         """Whether there is a jump that stands out from correlated noise, and is no kink."""
-        if self.fit.sample.degree < 1 or self._whitened is None:
+        if self.analysis.sample.degree < 1 or self._whitened is None:
             return False
         joined, free = self._whitened[0].min(axis=1)
         # A kink between two rows shows as a jump of at most this much.
-        gap = self.time - self.fit.sample.t[self.position - 1]
-        jump, bend = np.abs(changes(self.fit.calm)[self.k].jumps[:2])
+        gap = self.time - self.analysis.sample.t[self.position - 1]
+        jump, bend = np.abs(changes(self.analysis.weighted)[self.k].jumps[:2])
         return bool(joined - free > _SHARP and not jump < bend * gap)
 
     @cached_property
     def _smoothness(self) -> Smoothness:
         if self.continuity < 0 and self._is_sharp:
             return Smoothness()
-        fit = self.fit.calm
-        rows = fit.regression.without_fixed().take(slice(self.start, self.stop))
-        known = fit.known and fit.options.continuity is not None
+        analysis = self.analysis.weighted
+        rows = analysis.regression.without_fixed().take(slice(self.start, self.stop))
+        known = analysis.known and analysis.options.continuity is not None
         apart = self.apart
-        if isinstance(fit.options.continuity, int):
+        if isinstance(analysis.options.continuity, int):
             # A step that is joined by force would pass for wandering noise, and so excuse itself.
-            variance, df = local_variance(_unjoined(self.fit), self.k)
+            variance, df = local_variance(_unjoined(self.analysis), self.k)
             apart = replace(apart, variance=variance, df=df)
-        return smoothness(rows, fit.trend, self.k, apart, known=known)
+        return smoothness(rows, analysis.trend, self.k, apart, known=known)
 
     @cached_property
     def stands_out(self) -> Bools:
         """For each of `jumps`, whether it is beyond what noise gives anywhere in the series."""
-        calm, fit = changes(self.fit.calm)[self.k], self.fit.calm.regression
-        errors = standard_errors(calm._jump_map, unit_covariance(fit, self.k, 2))
+        weighted, fit = changes(self.analysis.weighted)[self.k], self.analysis.weighted.regression
+        errors = standard_errors(weighted._jump_map, unit_covariance(fit, self.k, 2))
         noise = np.sqrt(self._noise[0] * 2 * np.log(fit.sample.n))
-        return np.abs(np.nan_to_num(calm.jumps)) / noise > errors
+        return np.abs(np.nan_to_num(weighted.jumps)) / noise > errors
 
     @cached_property
     def _jump_map(self) -> Floats:
-        fit = self.fit.regression
+        fit = self.analysis.regression
         before, after = fit.pieces[self.k : self.k + 2]
         knot = fit.trend.knots[self.k]
         result = np.hstack((-before.coefficient_map(knot), after.coefficient_map(knot)))
@@ -270,4 +275,4 @@ class Change:
 
     @cached_property
     def _rss_whole(self) -> float:
-        return float(self.fit.calm.cache.cost([self.start], [self.stop])[0])
+        return float(self.analysis.weighted.cache.cost([self.start], [self.stop])[0])

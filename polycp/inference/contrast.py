@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from polycp.estimation import Fit, per_fit
+from polycp.inference.analysis import Analysis, remembered
 from polycp.inference.changes import changes, price_splits
 from polycp.inference.estimates import Estimates, Mixture, t_quantile
-from polycp.inference.gls import Solved, Window
+from polycp.inference.generalised import RunFit, Solved
 from polycp.sample import Bools, Floats
-from polycp.trend import TrendFit, fit_trend
+from polycp.trend import Run, TrendFit, fit_trend
 from polycp.trend.covariance import CovarianceRule, covariance, standard_errors
 
 # The whole series is one regression up to this many segments, and rows times columns.
@@ -72,35 +72,39 @@ class Quantities:
         return np.where(np.abs(values) <= rounding * sizes, 0.0, values)
 
 
-def contrast(fit: Fit, quantities: Quantities, level: float, *, adjust: bool) -> Estimates:
+def contrast(
+    analysis: Analysis, quantities: Quantities, level: float, *, adjust: bool
+) -> Estimates:
     """Return the quantities with their intervals.
 
     The textbook ones take the changes as known and follow ``cov_type``. With ``adjust`` they follow
     the noise model and its uncertainty, and allow for the search if there was one.
     """
-    if not adjust or is_noiseless(fit):
-        return textbook(fit.regression, fit.options.covariance, quantities).estimates(level)
-    law = _adjusted_law(fit, quantities)
+    if not adjust or is_noiseless(analysis):
+        return textbook(analysis.regression, analysis.options.covariance, quantities).estimates(
+            level
+        )
+    law = _adjusted_law(analysis, quantities)
     found = law.estimates(level)
     estimate, low, high = found.estimate, found.low, found.high
-    if _is_plain(fit):
+    if _is_plain(analysis):
         # Doubt about independence can widen the textbook interval, but moves no estimate.
-        estimate = quantities.values(fit.noise.regression)
-    if _is_plain(fit) or fit.options.cov_type != "nonrobust":
-        least = textbook(_loosened(fit), fit.options.covariance, quantities)
+        estimate = quantities.values(analysis.noise.regression)
+    if _is_plain(analysis) or analysis.options.cov_type != "nonrobust":
+        least = textbook(_loosened(analysis), analysis.options.covariance, quantities)
         reach = t_quantile(least.df, level) * least.scales[0]
         low, high = np.minimum(low, estimate - reach), np.maximum(high, estimate + reach)
-    beyond = search_allowance(fit, quantities, (high - low) / 2, level)
+    beyond = search_allowance(analysis, quantities, (high - low) / 2, level)
     return widened(law, found, estimate, low - beyond[0], high + beyond[1], level)
 
 
-def adjusted_values(fit: Fit, quantities: Quantities) -> Floats:
+def adjusted_values(analysis: Analysis, quantities: Quantities) -> Floats:
     """Return the adjusted estimates alone, which is much quicker."""
-    if is_noiseless(fit):
-        return quantities.values(fit.regression)
-    if _is_plain(fit):
-        return quantities.values(fit.noise.regression)
-    return _adjusted_law(fit, quantities).mean
+    if is_noiseless(analysis):
+        return quantities.values(analysis.regression)
+    if _is_plain(analysis):
+        return quantities.values(analysis.noise.regression)
+    return _adjusted_law(analysis, quantities).mean
 
 
 def widened(
@@ -108,7 +112,7 @@ def widened(
 ) -> Estimates:
     """Return a wider interval than the one ``found``, with an error and a test that agree."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        # The law is stretched on the side towards zero until its end meets the new one.
+        # Solve (estimate - zero') / (estimate - old end) = (estimate - 0) / (estimate - new end).
         old, new = np.where(estimate > 0, (found.low, low), (found.high, high))
         zero = found.estimate - estimate * (found.estimate - old) / (estimate - new)
         p_value = np.where(estimate == new, found.p_value, law.p_value(zero))
@@ -130,70 +134,76 @@ def textbook(regression: TrendFit, rule: CovarianceRule, quantities: Quantities)
     return Mixture.single(quantities.values(regression), errors, df)
 
 
-def is_noiseless(fit: Fit) -> bool:
+def is_noiseless(analysis: Analysis) -> bool:
     """Tell whether the residuals say nothing of the noise."""
-    regression = fit.regression
+    regression = analysis.regression
     exact = regression.rss <= regression.sample.rounding_floor and not regression.dispersion_known
     return regression.df_resid <= 0 or exact
 
 
-def _is_one_window(fit: Fit) -> bool:
+def _is_one_run(analysis: Analysis) -> bool:
     """Tell whether all the segments are refitted together."""
-    sample, count = fit.noise.sample, fit.trend.count + 1
+    sample, count = analysis.noise.sample, analysis.trend.count + 1
     size = sample.n * (count * sample.n_coefficients + sample.fixed.shape[1])
     return count == 1 or (count <= _MOST_SEGMENTS and size <= _MOST_VALUES)
 
 
-def windows(fit: Fit, quantities: Quantities, *, loose: bool) -> list[Window]:
+def runs(analysis: Analysis, quantities: Quantities, *, loose: bool) -> list[RunFit]:
     """Return the regressions that bear on the quantities. Their errors count as independent."""
-    count = fit.trend.count + 1
-    loose = loose and _loosened(fit) is not fit.noise.regression
-    if _is_one_window(fit):
-        return [_window(fit, loose, 0, count, True)]
-    margin = _JOINED_NEIGHBOURS if fit.trend.joined else _NEIGHBOURS
+    count = analysis.trend.count + 1
+    loose = loose and _loosened(analysis) is not analysis.noise.regression
+    if _is_one_run(analysis):
+        return [_run(analysis, loose, 0, count, True)]
+    margin = _JOINED_NEIGHBOURS if analysis.trend.joined else _NEIGHBOURS
     ends = max(quantities.first - margin, 0), min(quantities.stop + margin, count)
-    found = [_window(fit, loose, *ends, False)]
-    return found + [_window(fit, loose, 0, 0, True)] * bool(len(found[0].regression.fixed.q))
+    found = [_run(analysis, loose, *ends, False)]
+    return found + [_run(analysis, loose, 0, 0, True)] * bool(len(found[0].run.fit.fixed.q))
 
 
-def _adjusted_law(fit: Fit, quantities: Quantities) -> Mixture:
-    """Return the posterior at the estimated changes: a t for each structure of the noise."""
-    noise = fit.noise
+def _adjusted_law(analysis: Analysis, quantities: Quantities) -> Mixture:
+    """Return the posterior at the estimated changes: a t for each model of the noise."""
+    noise = analysis.noise
     values = quantities.values(noise.regression)
     overdispersed = noise.regression.dispersion_known and noise.sigma > 1
-    if _is_plain(fit) and noise.surely_independent and not overdispersed:
-        law = textbook(_loosened(fit), CovarianceRule(), quantities)
+    if _is_plain(analysis) and noise.surely_independent and not overdispersed:
+        law = textbook(_loosened(analysis), CovarianceRule(), quantities)
         return replace(law, centres=values[None])
-    held, loose = (windows(fit, quantities, loose=x) for x in (False, True))
-    shifts, scales = corrections(fit, held, quantities)
+    held, loose = (runs(analysis, quantities, loose=x) for x in (False, True))
+    shifts, scales = corrections(analysis, held, quantities)
     if loose[0] is not held[0]:
-        scales = corrections(fit, loose, quantities)[1]
+        scales = corrections(analysis, loose, quantities)[1]
     return Mixture(values + shifts, scales, np.full(len(values), loose[0].df), noise.weights)
 
 
-def corrections(fit: Fit, parts: list[Window], quantities: Quantities) -> tuple[Floats, Floats]:
-    """Return what each structure adds to the least squares estimates, and their errors."""
+def corrections(
+    analysis: Analysis, parts: list[RunFit], quantities: Quantities
+) -> tuple[Floats, Floats]:
+    """Return what each model adds to the least squares estimates, and their errors."""
     shifts = errors = np.zeros(1)
-    for window in parts:
-        matrices = quantities.matrices(window.regression)
-        shift, error = _solved(fit, window).along(window.functionals(quantities.first, *matrices))
-        shifts, errors = shifts + window.unit * shift, np.hypot(errors, window.unit * error)
+    for part in parts:
+        matrices = quantities.matrices(part.run.fit)
+        shift, error = _solved(analysis, part).along(
+            part.run.functionals(quantities.first, *matrices)
+        )
+        shifts, errors = shifts + part.run.unit * shift, np.hypot(errors, part.run.unit * error)
     return shifts, errors
 
 
-def search_allowance(fit: Fit, quantities: Quantities, reach: Floats, level: float) -> Floats:
+def search_allowance(
+    analysis: Analysis, quantities: Quantities, reach: Floats, level: float
+) -> Floats:
     """Return how far down and up the intervals go as each unjoined change nearby moves."""
     total = np.zeros((2, len(reach)))
-    near = range(max(quantities.first - 1, 0), min(quantities.stop, fit.trend.count))
-    moving = [] if fit.known else [k for k in near if fit.trend.orders[k] < 0]
-    price_splits(fit, moving)
+    near = range(max(quantities.first - 1, 0), min(quantities.stop, analysis.trend.count))
+    moving = [] if analysis.known else [k for k in near if analysis.trend.orders[k] < 0]
+    price_splits(analysis, moving)
     for k in moving:
-        times, used = _plausible(fit, k, level)
+        times, used = _plausible(analysis, k, level)
         if len(times) == 1:
             continue
-        window = windows(fit, quantities, loose=True)[0]
-        values, errors = _refitted(window, quantities, k, times, _refits(fit, window, k, level))
-        own = np.searchsorted(times, fit.trend.knots[k])
+        part = runs(analysis, quantities, loose=True)[0]
+        values, errors = _refitted(part, quantities, k, times, _refits(analysis, part, k, level))
+        own = np.searchsorted(times, analysis.trend.knots[k])
         with np.errstate(divide="ignore", invalid="ignore"):
             # A less likely position has used up some of the likelihood that the interval may spend.
             left = reach * errors / errors[own] * np.sqrt(1 - used[:, None] ** _SHAPE)
@@ -203,63 +213,65 @@ def search_allowance(fit: Fit, quantities: Quantities, reach: Floats, level: flo
 
 
 def _refitted(
-    window: Window, quantities: Quantities, k: int, times: Floats, solved: Solved
+    part: RunFit, quantities: Quantities, k: int, times: Floats, solved: Solved
 ) -> tuple[Floats, Floats]:
     """Return the quantities and their errors, with change ``k`` at each of the times."""
-    regression, trend = window.regression, window.regression.trend
+    regression, trend = part.run.fit, part.run.fit.trend
     own = slice(*regression.space.offsets[[quantities.first, quantities.stop]])
     segments, fixed = quantities.matrices(regression)
     if quantities.follows_knots:
         is_k = np.arange(trend.count) == k
         moved = (replace(trend, knots=np.where(is_k, time, trend.knots)) for time in times)
         segments = np.array([quantities.on_segments(replace(regression, trend=x)) for x in moved])
-    shifts, errors = solved.along(window.functionals(quantities.first, segments, fixed))
-    return segments @ regression.coordinates[own] + window.unit * shifts, errors
+    shifts, errors = solved.along(part.run.functionals(quantities.first, segments, fixed))
+    return segments @ regression.coordinates[own] + part.run.unit * shifts, errors
 
 
-@per_fit
-def _plausible(fit: Fit, k: int, level: float) -> tuple[Floats, Floats]:
+@remembered
+def _plausible(analysis: Analysis, k: int, level: float) -> tuple[Floats, Floats]:
     """Return times spread over a change's confidence set, and each one's share of the cut-off."""
-    profile = changes(fit)[k].profile
+    profile = changes(analysis)[k].profile
     used = profile.statistic / profile.cutoff(level)
     plausible = np.flatnonzero(used <= 1)
     runs = np.array_split(plausible, max(min(len(plausible), _REFITS), 1))
-    own = np.searchsorted(profile.times, changes(fit)[k].time)
+    own = np.searchsorted(profile.times, changes(analysis)[k].time)
     chosen = np.union1d([run[used[run].argmin()] for run in runs if len(run)], [own]).astype(int)
     return profile.times[chosen], np.clip(used[chosen], 0.0, 1.0)
 
 
-@per_fit
-def _refits(fit: Fit, window: Window, k: int, level: float) -> Solved:
-    likeliest = int(fit.noise.weights.argmax())
-    solved = window.refitted(k, _plausible(fit, k, level)[0], likeliest)
-    return _anchored(fit, window, solved, window.noise.is_walk[[likeliest]])
+@remembered
+def _refits(analysis: Analysis, part: RunFit, k: int, level: float) -> Solved:
+    likeliest = int(analysis.noise.weights.argmax())
+    solved = part.refitted(k, _plausible(analysis, k, level)[0], likeliest)
+    return _anchored(analysis, part, solved, part.noise.is_walk[[likeliest]])
 
 
-@per_fit
-def _solved(fit: Fit, window: Window) -> Solved:
-    return _anchored(fit, window, window.solved, window.noise.is_walk)
+@remembered
+def _solved(analysis: Analysis, part: RunFit) -> Solved:
+    return _anchored(analysis, part, part.solved, part.noise.is_walk)
 
 
-def _anchored(fit: Fit, window: Window, solved: Solved, is_walk: Bools) -> Solved:
+def _anchored(analysis: Analysis, part: RunFit, solved: Solved, is_walk: Bools) -> Solved:
     return (
-        window.anchored(solved, is_walk, fit.noise.long_run_variance) if is_walk.any() else solved
+        part.anchored(solved, is_walk, analysis.noise.long_run_variance)
+        if is_walk.any()
+        else solved
     )
 
 
-@per_fit
-def _window(fit: Fit, loose: bool, first: int, stop: int, shared: bool) -> Window:
-    regression = _loosened(fit) if loose else fit.noise.regression
-    return Window(regression, fit.noise.structures, first, stop, shared)
+@remembered
+def _run(analysis: Analysis, loose: bool, first: int, stop: int, shared: bool) -> RunFit:
+    regression = _loosened(analysis) if loose else analysis.noise.regression
+    return RunFit(Run(regression, first, stop, shared), analysis.noise.models)
 
 
-@per_fit
-def _loosened(fit: Fit) -> TrendFit:
+@remembered
+def _loosened(analysis: Analysis) -> TrendFit:
     """Return a regression whose errors allow for joined knots having been estimated."""
-    held = fit.noise.regression
-    if fit.known or not fit.trend.joined:
+    held = analysis.noise.regression
+    if analysis.known or not analysis.trend.joined:
         return held
-    loose = fit_trend(held.sample, fit.trend.loosened())
+    loose = fit_trend(held.sample, analysis.trend.loosened())
     # Joined pieces share one variance, and each knot costs it a degree of freedom.
     variance = held.rss / loose.df_resid if loose.df_resid > 0 else np.nan
     if held.dispersion_known:
@@ -267,8 +279,8 @@ def _loosened(fit: Fit) -> TrendFit:
     return replace(loose, dispersion=variance)
 
 
-def _is_plain(fit: Fit) -> bool:
-    return fit.noise.kind == "iid" and not fit.noise.uneven
+def _is_plain(analysis: Analysis) -> bool:
+    return analysis.noise.posterior.independent and not analysis.noise.uneven
 
 
 def _welch(

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from polycp.estimation import Fit
 from polycp.families import FAMILIES, is_binary
+from polycp.inference.analysis import Analysis
 from polycp.trend.irls import unbounded_rows
 
 #: The kind of a caution, its sentences with ``{}`` for each row, and those rows.
@@ -17,18 +17,18 @@ _SMALL_COUNT = 10
 _OVERDISPERSED, _LEVEL = 1.2, 0.01
 
 
-def family_findings(fit: Fit) -> Iterator[Finding]:
+def family_findings(analysis: Analysis) -> Iterator[Finding]:
     """Yield the cautions that concern the family."""
-    if FAMILIES[fit.sample.family].is_gaussian:
-        yield from _small_counts(fit)
+    if FAMILIES[analysis.sample.family].is_gaussian:
+        yield from _small_counts(analysis)
     else:
-        yield from _unbounded(fit)
-        yield from _overdispersion(fit)
+        yield from _unbounded(analysis)
+        yield from _overdispersion(analysis)
 
 
-def _small_counts(fit: Fit) -> Iterator[Finding]:
-    y, edges = fit.sample.y, fit.sample.edges(fit.indices)
-    if y.min() < 0 or fit.regression.rss <= fit.sample.rounding_floor:
+def _small_counts(analysis: Analysis) -> Iterator[Finding]:
+    y, edges = analysis.sample.y, analysis.sample.edges(analysis.indices)
+    if y.min() < 0 or analysis.regression.rss <= analysis.sample.rounding_floor:
         return
     lowest = (np.add.reduceat(y, edges[:-1]) / np.diff(edges)).min()
     if lowest < _SMALL_COUNT and (y == np.round(y)).all():
@@ -43,12 +43,12 @@ def _small_counts(fit: Fit) -> Iterator[Finding]:
         )
 
 
-def _unbounded(fit: Fit) -> Iterator[Finding]:
-    rows, y = unbounded_rows(fit.sample, fit.regression), fit.sample.y
+def _unbounded(analysis: Analysis) -> Iterator[Finding]:
+    rows, y = unbounded_rows(analysis.sample, analysis.regression), analysis.sample.y
     if not len(rows):
         return
-    segments = np.unique(np.searchsorted(fit.indices, rows, side="right"))
-    start, stop = fit.sample.edges(fit.indices)[segments[0] :][:2].tolist()
+    segments = np.unique(np.searchsorted(analysis.indices, rows, side="right"))
+    start, stop = analysis.sample.edges(analysis.indices)[segments[0] :][:2].tolist()
     if np.ptp(y[start:stop]):
         kind, seen = "separation", "the terms separate some outcomes perfectly from the rest"
     else:
@@ -64,11 +64,15 @@ def _unbounded(fit: Fit) -> Iterator[Finding]:
     )
 
 
-def _overdispersion(fit: Fit) -> Iterator[Finding]:
+def _overdispersion(analysis: Analysis) -> Iterator[Finding]:
     from scipy.special import chdtrc
 
-    regression, name = fit.regression, fit.sample.family
-    if FAMILIES[name].estimates_dispersion or is_binary(fit.sample) or regression.df_resid <= 0:
+    regression, name = analysis.regression, analysis.sample.family
+    if (
+        FAMILIES[name].estimates_dispersion
+        or is_binary(analysis.sample)
+        or regression.df_resid <= 0
+    ):
         return
     dispersion = regression.sigma**2
     if dispersion > _OVERDISPERSED and chdtrc(regression.df_resid, regression.rss) < _LEVEL:

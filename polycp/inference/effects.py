@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from polycp.estimation import Fit
+from polycp.inference.analysis import Analysis
 from polycp.inference.contrast import Quantities, adjusted_values, contrast
 from polycp.inference.estimates import Estimates
 from polycp.inference.prediction import Points, of_piece, regressors
@@ -30,14 +30,14 @@ class Impact:
 class Counterfactual:
     """The piece after change ``k`` beside the one before it, carried on over these rows."""
 
-    fit: Fit
+    analysis: Analysis
     k: int
     rows: slice
     level: float
 
     def impact(self, log_scale: float | None) -> Impact:
         """Return the mean difference. ``log_scale`` turns a logged response into natural logs."""
-        if not self.fit.family.is_gaussian:
+        if not self.analysis.family.is_gaussian:
             return self._impact_on_mean()
         even = np.full(len(self._offset), 1 / len(self._offset))
         found = self._sums(np.array([even, 0 * even]), np.array([-even, even]))
@@ -68,7 +68,7 @@ class Counterfactual:
 
     def _impact_on_mean(self) -> Impact:
         """Compare a GLM's mean responses, whose logarithms are near linear in the coefficients."""
-        family = self.fit.family
+        family = self.analysis.family
         means = family.inverse(self._curves())
         on_new, on_old = family.variance(means) / means.sum(axis=1, keepdims=True)
         none = np.zeros_like(on_new)
@@ -82,7 +82,7 @@ class Counterfactual:
             correlation = np.clip((first**2 + second**2 - both**2) / (2 * first * second), -1, 1)
             a, b = new * np.abs(factors[1] - 1), old * np.abs(factors[2, ::-1] - 1)
             below, above = np.sqrt(np.maximum(a**2 + b**2 - 2 * correlation * a * b, 0.0))
-        trials = self.fit.sample.trials
+        trials = self.analysis.sample.trials
         total = (means[0] - means[1]) * (1.0 if trials is None else trials[self.rows])
         effect = new - old + np.array([0.0, -below, above])
         if family.is_binomial:
@@ -91,17 +91,17 @@ class Counterfactual:
 
     @cached_property
     def _points(self) -> Points:
-        return Points.of(self.fit.sample)[self.rows].with_season(self.fit)
+        return Points.of(self.analysis.sample)[self.rows].with_season(self.analysis)
 
     @cached_property
     def _offset(self) -> Floats:
-        offset = self.fit.sample.offset
+        offset = self.analysis.sample.offset
         return np.zeros(self.rows.stop - self.rows.start) if offset is None else offset[self.rows]
 
     def _curves(self) -> Floats:
         """Return the adjusted linear predictors, new and old."""
         pieces = (of_piece(j, self._points) for j in (self.k + 1, self.k))
-        return np.array([adjusted_values(self.fit, piece) for piece in pieces]) + self._offset
+        return np.array([adjusted_values(self.analysis, piece) for piece in pieces]) + self._offset
 
     def _sums(self, on_new: Floats, on_old: Floats) -> Estimates:
         """Return weighted sums of the two predictors, less the offset; one for each row given."""
@@ -112,36 +112,39 @@ class Counterfactual:
 
         on_fixed = (on_new + on_old) @ self._points.fixed
         quantities = Quantities(self.k, self.k + 2, on_segments, on_fixed)
-        return contrast(self.fit, quantities, self.level, adjust=True)
+        return contrast(self.analysis, quantities, self.level, adjust=True)
 
 
-def average_slope(fit: Fit, start: float, end: float, level: float) -> Estimates:
+def average_slope(analysis: Analysis, start: float, end: float, level: float) -> Estimates:
     """Return the trend's mean slope between two times, with its adjusted interval.
 
     The estimate is that of the user's own regression, so that it can be checked. Where there is a
     season, or outliers pull it out of the interval, it is that of the one which allows for them.
     """
-    quantities = _of_average_slope(fit, start, end)
-    found, own = contrast(fit, quantities, level, adjust=True), quantities.values(fit.regression)
-    if fit.noise.season.periods or own[0] < found.low[0] or own[0] > found.high[0]:
-        own = quantities.values(fit.noise.regression)
+    quantities = _of_average_slope(analysis, start, end)
+    found, own = (
+        contrast(analysis, quantities, level, adjust=True),
+        quantities.values(analysis.regression),
+    )
+    if analysis.noise.season.periods or own[0] < found.low[0] or own[0] > found.high[0]:
+        own = quantities.values(analysis.noise.regression)
     low, high = np.minimum(found.low, own), np.maximum(found.high, own)
     return Estimates(own, found.std_error, low, high, found.p_value)
 
 
-def _of_average_slope(fit: Fit, start: float, end: float) -> Quantities:
+def _of_average_slope(analysis: Analysis, start: float, end: float) -> Quantities:
     """Return the mean slope between two times: each piece's rise, over the whole span.
 
     Unjoined steps do not count. At a joined knot the step is zero, but counting it gives the right
     error when the knot is free to move.
     """
-    first = int(fit.trend.segment_of(np.array(start)))
-    stop = int(np.searchsorted(fit.trend.knots, end)) + 1
+    first = int(analysis.trend.segment_of(np.array(start)))
+    stop = int(np.searchsorted(analysis.trend.knots, end)) + 1
 
     def on_segments(regression: TrendFit) -> Floats:
         edges = np.r_[start, regression.trend.knots[first : stop - 1].clip(start, end), end]
-        counted = np.r_[True, fit.trend.orders[first : stop - 1] < 0, True]
-        signs, degrees, rises = np.array([-1.0, 1.0]), fit.trend.degrees, []
+        counted = np.r_[True, analysis.trend.orders[first : stop - 1] < 0, True]
+        signs, degrees, rises = np.array([-1.0, 1.0]), analysis.trend.degrees, []
         for j, piece in enumerate(regression.pieces[first:stop]):
             at_ends = piece.regressors(edges[j : j + 2], np.zeros((2, len(piece.centres))))
             rise = signs * counted[j : j + 2] @ at_ends

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from polycp.estimation import Fit
+from polycp.inference.analysis import Analysis
 from polycp.inference.contrast import (
     Quantities,
     corrections,
     is_noiseless,
+    runs,
     search_allowance,
     widened,
-    windows,
 )
 from polycp.inference.estimates import Estimates, Mixture
-from polycp.inference.gls import Window
+from polycp.inference.generalised import RunFit
 from polycp.inference.prediction import Points, of_piece, predict_intervals
 from polycp.sample import Floats
 from polycp.trend.covariance import residual_variance
@@ -22,37 +22,43 @@ _BATCH = 128
 
 
 def forecast(
-    fit: Fit, points: Points, weights: Floats, level: float
+    analysis: Analysis, points: Points, weights: Floats, level: float
 ) -> tuple[Estimates, Estimates]:
     """Return the mean given the past, and a new observation, at points after the last row."""
-    if is_noiseless(fit):
-        exact = predict_intervals(fit, points, level, adjust=False)
+    if is_noiseless(analysis):
+        exact = predict_intervals(analysis, points, level, adjust=False)
         return exact, exact
-    points = points.with_season(fit)
+    points = points.with_season(analysis)
     batches = [slice(at, at + _BATCH) for at in range(0, len(points.t), _BATCH)]
-    parts = [_forecast(fit, points[rows], np.sqrt(weights[rows]), level) for rows in batches]
+    parts = [_forecast(analysis, points[rows], np.sqrt(weights[rows]), level) for rows in batches]
     return Estimates.stacked([x[0] for x in parts]), Estimates.stacked([x[1] for x in parts])
 
 
 def observations(
-    fit: Fit, points: Points, mean: Estimates, weights: Floats, level: float, *, adjust: bool
+    analysis: Analysis,
+    points: Points,
+    mean: Estimates,
+    weights: Floats,
+    level: float,
+    *,
+    adjust: bool,
 ) -> Estimates:
     """Return prediction intervals about the trend's own ``mean``.
 
     Adjusted, those after the last row reach as far as the forecast's.
     """
-    regression, rule = fit.regression, fit.options.covariance
-    segments, places = np.unique(fit.trend.segment_of(points.t), return_inverse=True)
+    regression, rule = analysis.regression, analysis.options.covariance
+    segments, places = np.unique(analysis.trend.segment_of(points.t), return_inverse=True)
     variance = np.array([residual_variance(regression, k) for k in segments])[places]
     df = np.array([rule.df(regression, k) for k in segments])[places]
-    adjust = adjust and not is_noiseless(fit)
+    adjust = adjust and not is_noiseless(analysis)
     if adjust:
-        variance = np.full(len(df), fit.noise.regression.sigma**2)
+        variance = np.full(len(df), analysis.noise.regression.sigma**2)
     errors = np.hypot(mean.std_error, np.sqrt(variance / weights))
     found = Mixture.single(mean.estimate, errors, df).estimates(level)
-    later = (points.t > fit.sample.t[-1]) & np.isfinite(mean.estimate)
+    later = (points.t > analysis.sample.t[-1]) & np.isfinite(mean.estimate)
     if adjust and later.any():
-        ahead = forecast(fit, points[later], weights[later], level)[1]
+        ahead = forecast(analysis, points[later], weights[later], level)[1]
         found.std_error[later] = ahead.std_error
         found.low[later] = np.minimum(ahead.low, mean.estimate[later])
         found.high[later] = np.maximum(ahead.high, mean.estimate[later])
@@ -77,37 +83,42 @@ def count_interval(
     return low, high
 
 
-def _forecast(fit: Fit, points: Points, root_weights: Floats, level: float) -> list[Estimates]:
-    quantities = of_piece(fit.trend.count, points)
-    held, loose = (windows(fit, quantities, loose=x) for x in (False, True))
-    shifts, errors, spreads = _kriging(fit, held, quantities, points.t, root_weights)
+def _forecast(
+    analysis: Analysis, points: Points, root_weights: Floats, level: float
+) -> list[Estimates]:
+    quantities = of_piece(analysis.trend.count, points)
+    held, loose = (runs(analysis, quantities, loose=x) for x in (False, True))
+    shifts, errors, spreads = _kriging(analysis, held, quantities, points.t, root_weights)
     if loose[0] is not held[0]:
-        errors = _kriging(fit, loose, quantities, points.t, root_weights)[1]
-    centres = quantities.values(fit.noise.regression) + shifts
+        errors = _kriging(analysis, loose, quantities, points.t, root_weights)[1]
+    centres = quantities.values(analysis.noise.regression) + shifts
     results = []
     for scales in (errors, np.hypot(errors, spreads)):
-        law = Mixture(centres, scales, np.full(len(points.t), loose[0].df), fit.noise.weights)
+        law = Mixture(centres, scales, np.full(len(points.t), loose[0].df), analysis.noise.weights)
         found = law.estimates(level)
-        beyond = search_allowance(fit, quantities, (found.high - found.low) / 2, level)
+        beyond = search_allowance(analysis, quantities, (found.high - found.low) / 2, level)
         low, high = found.low - beyond[0], found.high + beyond[1]
         results.append(widened(law, found, found.estimate, low, high, level))
     return results
 
 
 def _kriging(
-    fit: Fit, parts: list[Window], quantities: Quantities, times: Floats, root_weights: Floats
+    analysis: Analysis,
+    parts: list[RunFit],
+    quantities: Quantities,
+    times: Floats,
+    root_weights: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    """Return, by structure: the correction to the trend, its error, and the new noise's SD.
+    """Return, by model: the correction to the trend, its error, and the new noise's SD.
 
     The noise carries on part of the last residuals, and so part of the error in the coefficients.
     """
-    window, unit = parts[0], parts[0].unit
-    columns = window.columns(window.rows)
-    carried, cov = window.noise.take(window.rows).forecast(columns, times, root_weights)
+    part, unit = parts[0], parts[0].run.unit
+    carried, cov = part.gls.noise.forecast(part.gls.columns.T, times, root_weights)
     carried = carried / root_weights[:, None]
-    functionals = window.functionals(quantities.first, *quantities.matrices(window.regression))
-    shifts, errors = window.solved.along(functionals - carried[..., :-1])
-    spreads = np.sqrt(np.diagonal(cov, 0, 1, 2) * window.solved.variance[:, None]) / root_weights
-    more_shifts, more_errors = corrections(fit, parts[1:], quantities)
+    functionals = part.run.functionals(quantities.first, *quantities.matrices(part.run.fit))
+    shifts, errors = part.solved.along(functionals - carried[..., :-1])
+    spreads = np.sqrt(np.diagonal(cov, 0, 1, 2) * part.solved.variance[:, None]) / root_weights
+    more_shifts, more_errors = corrections(analysis, parts[1:], quantities)
     shifts = unit * (shifts + carried[..., -1]) + more_shifts
     return shifts, np.hypot(unit * errors, more_errors), unit * spreads

@@ -14,13 +14,12 @@ from statsmodels.base.data import PandasData
 from statsmodels.genmod import generalized_linear_model as genmod
 from statsmodels.regression import linear_model as linear
 
-from polycp.design import Design
 from polycp.design.matrix import Coding, learn_coding
 from polycp.design.model_spec import ModelSpec, on_new_rows
 from polycp.design.rows import Rows
 from polycp.errors import PolycpError
-from polycp.estimation import Fit
 from polycp.families import FAMILIES
+from polycp.inference.analysis import Analysis
 from polycp.sample import Bools, Floats, Sample
 from polycp.trend import NO_CHANGE, TrendFit, fit_trend
 
@@ -42,9 +41,10 @@ class _Columns:
 class SegmentRegression:
     """Makes the statsmodels results of a run of rows."""
 
-    def __init__(self, design: Design, fit: Fit, rows: slice) -> None:
+    def __init__(self, analysis: Analysis, rows: slice) -> None:
+        design, fit = analysis.design, analysis.fit
         self.design, self.covariance = design, fit.options.covariance
-        self.sample, self.fixed_coef = design.sample.take(rows), fit.regression.fixed_coef
+        self.sample, self.fixed_coef = design.sample.take(rows), analysis.regression.fixed_coef
         self.terms, origin = design.terms, design.sample.origin
         if fit.trend.degrees is not None or origin is not None:
             k = fit.trend.segment_of(self.sample.t[:1])[0]

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from polycp.estimation import Fit, per_fit
 from polycp.estimation.joined import joined_problem
 from polycp.families import FAMILIES
+from polycp.inference.analysis import Analysis, remembered
+from polycp.noise import INDEPENDENT
 from polycp.sample import Floats, Sample
 from polycp.search.joined import Chain, Grid, moves
 from polycp.trend import TrendFit, fit_trend
@@ -80,26 +81,32 @@ class KnotProfile:
         return float(np.interp(1.0, roots, ends))
 
 
-@per_fit
-def knot_profile(fit: Fit, k: int) -> KnotProfile:
+@remembered
+def knot_profile(analysis: Analysis, k: int) -> KnotProfile:
     """Return the profile of joined change ``k``.
 
     The other knots are free to move, to first order. Noise that is not independent changes the
     scale of the profile, by what it does to the variance of this knot's estimate.
     """
-    options = fit.options
-    if options.noise == "iid" and options.rule == "count" and len(fit.noise.outliers):
+    options = analysis.options
+    if (
+        analysis.noise_option == INDEPENDENT
+        and options.rule == "count"
+        and not analysis.screening.is_even
+    ):
         # Least squares placed the knot on all the rows, and this is its textbook profile.
-        return knot_profile(replace(fit, options=replace(options, outliers="keep")), k)
-    sample, regression, chain = _loosened(fit)
-    estimate, order = float(fit.trend.knots[k]), int(fit.trend.orders[k])
+        return knot_profile(
+            analysis.but(options=replace(options, outliers="keep", noise=INDEPENDENT)), k
+        )
+    sample, regression, chain = _loosened(analysis)
+    estimate, order = float(analysis.trend.knots[k]), int(analysis.trend.orders[k])
     refit = not FAMILIES[sample.family].is_gaussian and sample.n <= _MOST_ROWS_REFITTED
 
     def price(times: Floats) -> Floats:
         costs = chain.scan(k, k + 1, [times], [order])[1]
         for i in np.flatnonzero(np.isfinite(costs)) if refit else ():
             moved = chain.replaced(k, k + 1, times[i : i + 1], [order])
-            trend = replace(fit.trend, knots=moved.knots, orders=moved.orders)
+            trend = replace(analysis.trend, knots=moved.knots, orders=moved.orders)
             costs[i] = fit_trend(sample, trend).deviance
         return costs
 
@@ -109,17 +116,23 @@ def knot_profile(fit: Fit, k: int) -> KnotProfile:
     if not allowed[times == estimate].all():
         # Without its outliers a segment can be too short to say anything about its ends.
         allowed, costs = np.ones(len(times), dtype=bool), np.zeros(len(times))
-    variance, df = _noise_along(fit, _direction(regression, estimate, order))
+    variance, df = _noise_along(analysis, _direction(regression, estimate, order))
     variance = max(variance, chain.grid.problem.floor)
     return KnotProfile(estimate, times[allowed], costs[allowed], variance, df, price)
 
 
-@per_fit
-def _loosened(fit: Fit) -> tuple[Sample, TrendFit, Chain]:
+@remembered
+def _loosened(analysis: Analysis) -> tuple[Sample, TrendFit, Chain]:
     """Return the rows, their regression, and the chain of knots with each join one order looser."""
-    sample, trend, regression = fit.calm.sample, fit.trend, fit.calm.regression
-    described = trend.count == fit.options.count
-    problem = replace(joined_problem(regression.sample, fit.options, 0, described), on_rows=False)
+    sample, trend, regression = (
+        analysis.weighted.sample,
+        analysis.trend,
+        analysis.weighted.regression,
+    )
+    described = trend.count == analysis.options.count
+    problem = replace(
+        joined_problem(regression.sample, analysis.options, 0, described), on_rows=False
+    )
     # A piece that needs the row on its last knot, which only a join lends it, stays joined there.
     starts, orders = np.r_[-np.inf, trend.knots], trend.loosened().orders
     roomy = [problem.holds(k, starts[k], starts[k + 1], orders[k]) for k in range(trend.count)]
@@ -138,11 +151,11 @@ def _direction(regression: TrendFit, knot: float, order: int) -> Floats:
     return np.asarray(column / (np.linalg.norm(column) or 1.0))
 
 
-def _noise_along(fit: Fit, direction: Floats) -> tuple[float, float]:
+def _noise_along(analysis: Analysis, direction: Floats) -> tuple[float, float]:
     """Return the noise's variance in a direction, with the knots counted among the parameters."""
-    regression = fit.noise.regression
-    if regression.dispersion_known and fit.options.noise == "iid":
+    regression = analysis.noise.regression
+    if regression.dispersion_known and analysis.options.noise == INDEPENDENT:
         return 1.0, np.inf
-    variance, df = fit.noise.variance_along(direction[fit.allowances.kept])
-    share = max(regression.df_resid - fit.trend.count, 1) / max(regression.df_resid, 1)
+    variance, df = analysis.noise.variance_along(direction[analysis.screening.kept])
+    share = max(regression.df_resid - analysis.trend.count, 1) / max(regression.df_resid, 1)
     return (variance, df) if df == np.inf else (variance / share, df * share)

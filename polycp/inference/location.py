@@ -1,23 +1,24 @@
 """Where a change could be: the likelihood ratio profile, and the set that it allows."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from polycp.estimation import Fit
-from polycp.estimation.evidence import Window
+from polycp.evidence import Scan
+from polycp.inference.analysis import Analysis
+from polycp.noise import GLS
 from polycp.noise.gls import log_sum, normalised
 from polycp.sample import Floats, Ints
-from polycp.trend import NO_CHANGE
+from polycp.trend import NO_CHANGE, Run, fit_trend
 
 # The one calibrated constant: see `effective_tries`, and benchmarks/inference/calibration.py.
 _REFIT = 2.6
 # The 95% cut-off for two tries, and Siegmund's mean overshoot of a Gaussian random walk.
 _LIMIT_CUTOFF = 7.35
 _OVERSHOOT = 0.583
-_MOST_STRUCTURES = 12
+_MOST_MODELS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,28 +66,30 @@ class Profile:
         return list(zip(self.times[firsts].tolist(), self.times[stops - 1].tolist(), strict=True))
 
 
-def whitened_profile(fit: Fit, k: int, times: Floats) -> tuple[Floats, float]:
+def whitened_profile(analysis: Analysis, k: int, times: Floats) -> tuple[Floats, float] | None:
     """Return the deviance with change ``k`` at each time less that without it, and the df.
 
     The last row is for the change as fitted, and the one before it for a change without a jump.
     The likelihood is averaged over the models of the noise. Fixed terms stay at their estimates.
+    The result is None for a degree that is too high to scan.
     """
-    noise, knot = fit.noise, fit.trend.knots[k]
+    noise, knot = analysis.noise, analysis.trend.knots[k]
     before, after = noise.regression.pieces[k : k + 2]
     rows = slice(before.rows.start, after.rows.stop)
     sample = noise.regression.without_fixed().take(rows)
+    null = fit_trend(replace(sample, origin=None) if k else sample, NO_CHANGE)
+    scan = Scan(null, GLS.of_run(noise.models[:_MOST_MODELS].take(rows), Run.whole(null)), -1)
+    if not scan.is_complete:
+        return None
     # A change just before an outlier, or just after it, parts the same rows.
     cuts = np.searchsorted(sample.t, times).clip(1, sample.n - 1)
     cuts, places = np.unique(cuts, return_inverse=True)
-    window = Window.of_rows(sample, NO_CHANGE, -1, noise.structures.take(rows))
-    backward, likely = window.is_backward(knot), np.arange(len(noise.weights))[:_MOST_STRUCTURES]
-    null = window.without.under(likely, backward=backward)
-    left = window.splits(null, sample.t[cuts], backward).unexplained()[-2:]
-    gains = -null.df() / 2 * np.log(left[..., :: -1 if backward else 1][..., places])
+    left = scan.unexplained(sample.t[cuts], knot)[1][-2:]
+    gains = -scan.gls.df / 2 * np.log(left[..., places])
     # The weights are those with the change at its own time.
-    weights = np.log(noise.weights[likely]) - gains[-1, :, np.abs(times - knot).argmin()]
+    weights = np.log(noise.weights[:_MOST_MODELS]) - gains[-1, :, np.abs(times - knot).argmin()]
     likelihood = log_sum(normalised(weights)[:, None] + gains, axis=1)
-    return -2 * likelihood, max(null.df() - sample.n_coefficients, 1)
+    return -2 * likelihood, max(scan.gls.df - sample.n_coefficients, 1)
 
 
 def effective_tries(order: int, n_coefficients: int, gain: float, spacing: int) -> float:

@@ -4,19 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from polycp.estimation import Fit
-from polycp.inference.significance import change_test
+from polycp.inference.analysis import Analysis
+from polycp.inference.significance import evidence_of
 from polycp.sample import Floats
 
 
-def series_p_value(fit: Fit) -> float:
+def series_p_value(analysis: Analysis) -> float:
     """Return a p-value for "this series has no change", from the tests of its changes.
 
     After a search these hold for all changes at once, so the least is valid as it stands. Planned
     tests hold one at a time, and take Bonferroni's factor.
     """
-    p_values = np.array([change_test(fit, k).p_value for k in range(fit.trend.count)])
-    factor = fit.trend.count if fit.known else 1
+    p_values = np.array([evidence_of(analysis, k).p_value for k in range(analysis.trend.count)])
+    factor = analysis.trend.count if analysis.known else 1
     return float(np.fmin.reduce(factor * p_values, initial=1.0))
 
 

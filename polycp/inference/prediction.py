@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polycp.estimation import Fit
+from polycp.inference.analysis import Analysis
 from polycp.inference.contrast import Quantities, contrast
 from polycp.inference.estimates import Estimates
 from polycp.sample import Bools, Floats, Ints, Sample
@@ -37,9 +37,9 @@ class Points:
     def __getitem__(self, rows: Ints | Bools | slice) -> "Points":
         return Points(self.t[rows], self.covariates[rows], self.fixed[rows])
 
-    def with_season(self, fit: Fit) -> "Points":
+    def with_season(self, analysis: Analysis) -> "Points":
         """Return the points with the columns of the season that the fit allows for."""
-        fixed = np.hstack((self.fixed, fit.noise.season.columns(self.t)))
+        fixed = np.hstack((self.fixed, analysis.noise.season.columns(self.t)))
         return Points(self.t, self.covariates, fixed)
 
 
@@ -51,13 +51,15 @@ def predict(regression: TrendFit, points: Points) -> Floats:
     return result
 
 
-def predict_intervals(fit: Fit, points: Points, level: float, *, adjust: bool) -> Estimates:
+def predict_intervals(
+    analysis: Analysis, points: Points, level: float, *, adjust: bool
+) -> Estimates:
     """Return the predictor with its confidence interval."""
-    points = points.with_season(fit) if adjust else points
+    points = points.with_season(analysis) if adjust else points
     parts, places = [], [np.empty(0, np.intp)]
-    for k, rows in by_segment(fit.trend, points.t, _BATCH):
-        quantities = of_points(fit, k, points[rows]) if adjust else of_piece(k, points[rows])
-        parts.append(contrast(fit, quantities, level, adjust=adjust))
+    for k, rows in by_segment(analysis.trend, points.t, _BATCH):
+        quantities = of_points(analysis, k, points[rows]) if adjust else of_piece(k, points[rows])
+        parts.append(contrast(analysis, quantities, level, adjust=adjust))
         places.append(rows)
     return Estimates.stacked(parts)[np.argsort(np.concatenate(places))]
 
@@ -85,9 +87,9 @@ def by_segment(trend: Trend, t: Floats, most: int) -> Iterator[tuple[int, Ints]]
             yield int(segments[rows[0]]), rows[start : start + most]
 
 
-def of_points(fit: Fit, k: int, points: Points) -> Quantities:
+def of_points(analysis: Analysis, k: int, points: Points) -> Quantities:
     """Return the trend at points in segment ``k``, which a moving change hands to a neighbour."""
-    first, stop = max(k - 1, 0), min(k + 2, fit.trend.count + 1)
+    first, stop = max(k - 1, 0), min(k + 2, analysis.trend.count + 1)
 
     def on_segments(regression: TrendFit) -> Floats:
         segments, offsets = regression.trend.segment_of(points.t), regression.space.offsets

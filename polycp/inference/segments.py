@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
 
-from polycp.design import Design
 from polycp.errors import OptionError
-from polycp.estimation import Fit
+from polycp.inference.analysis import Analysis, remembered
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,21 +33,21 @@ class Segment:
 
     start_index: int
     stop_index: int
-    _design: Design = field(repr=False)
-    _fit: Fit = field(repr=False)
+    _analysis: Analysis = field(repr=False)
 
     def __repr__(self) -> str:
-        return f"<Segment: {self._design.axis.name} {self.start} to {self.end}, {self.nobs} rows>"
+        name = self._analysis.design.axis.name
+        return f"<Segment: {name} {self.start} to {self.end}, {self.nobs} rows>"
 
     @property
     def start(self) -> Any:
         """The time of the first row."""
-        return self._design.axis.values[self.start_index]
+        return self._analysis.design.axis.values[self.start_index]
 
     @property
     def end(self) -> Any:
         """The time of the last row."""
-        return self._design.axis.values[self.stop_index - 1]
+        return self._analysis.design.axis.values[self.stop_index - 1]
 
     @property
     def nobs(self) -> int:
@@ -57,7 +57,8 @@ class Segment:
     @property
     def data(self) -> pd.DataFrame:
         """The caller's rows, in time order."""
-        return self._design.frame.iloc[self._design.rows[self._rows]].copy()
+        design = self._analysis.design
+        return design.frame.iloc[design.rows[self._rows]].copy()
 
     @cached_property
     def ols(self) -> Any:
@@ -68,7 +69,7 @@ class Segment:
         which R would show NA are left out. As a formula fit, it predicts from a frame and has an
         ``anova_lm`` table.
         """
-        if (family := self._design.sample.family) != "gaussian":
+        if (family := self._analysis.design.sample.family) != "gaussian":
             raise OptionError(
                 f"ols is a least squares fit, but this one has family={family!r}. Use the "
                 "segment's glm."
@@ -92,4 +93,11 @@ class Segment:
         # It imports statsmodels, which takes a second.
         from polycp.inference.formula_fits import SegmentRegression
 
-        return SegmentRegression(self._design, self._fit, self._rows)
+        return SegmentRegression(self._analysis, self._rows)
+
+
+@remembered
+def segments(analysis: Analysis) -> tuple[Segment, ...]:
+    """Return the segments, in order."""
+    edges = analysis.sample.edges(analysis.indices).tolist()
+    return tuple(Segment(start, stop, analysis) for start, stop in pairwise(edges))

@@ -66,7 +66,7 @@ class Batch:
                 except (PolycpError, ArithmeticError, np.linalg.LinAlgError) as error:
                     errors[number] = error
                 # The search's tables are rebuilt on demand, and a thousand would fill the memory.
-                result._fit.cache.release()
+                result._analysis.release()
                 advance((len(made) + len(errors)) / len(fitted))
         if errors:
             number, first = next(iter(errors.items()))
@@ -113,7 +113,7 @@ def confirmed_of(result: Results) -> pd.DataFrame:
 
 def outliers_of(result: Results) -> pd.DataFrame:
     """Return the index label and the time of each row that was set aside."""
-    times = result._analysis.design.axis.values[result._fit.noise.outliers]
+    times = result._analysis.design.axis.values[result._analysis.noise.outliers]
     return pd.DataFrame({"row": list(result.outliers), "time": times})
 
 

@@ -190,6 +190,10 @@ class ManyResults(Mapping[Hashable, Results]):
         """Return a test of each change. `discoveries` allows for the number of groups."""
         return self.apply(Results.changepoint_tests)
 
+    def evidence(self) -> pd.DataFrame:
+        """Return each group's `Results.evidence`."""
+        return self.apply(Results.evidence)
+
     def discoveries(self) -> pd.DataFrame:
         """Return a row for each group, with a test of "no change" across the groups.
 
@@ -200,7 +204,7 @@ class ManyResults(Mapping[Hashable, Results]):
             lambda fit: {
                 "n_changepoints": fit.n_changepoints,
                 "n_confirmed": int(sum(fit.confirmed)),
-                "p_value": series_p_value(fit._fit),
+                "p_value": series_p_value(fit._analysis),
             }
         )
         table[free_name("q_value", table.columns)] = q_values(table.iloc[:, -1].tolist())

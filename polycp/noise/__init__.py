@@ -1,9 +1,8 @@
-"""The noise around a trend: its correlation, its tails and spread, seasons, and outliers."""
+"""Models of the noise: their correlation and tails, whitening, and generalised least squares."""
 
-from polycp.noise.allowances import Allowances, screen
-from polycp.noise.likelihood import ar1_log_likelihood
-from polycp.noise.model import NoiseModel
+from polycp.noise.gls import GLS
+from polycp.noise.models import INDEPENDENT, KINDS
 from polycp.noise.posterior import Posterior
-from polycp.noise.structures import Noise
+from polycp.noise.whitening import Noise
 
-__all__ = ["Allowances", "Noise", "NoiseModel", "Posterior", "ar1_log_likelihood", "screen"]
+__all__ = ["GLS", "INDEPENDENT", "KINDS", "Noise", "Posterior"]

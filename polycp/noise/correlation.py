@@ -114,29 +114,17 @@ def joined(parts: Iterable[Correlations]) -> Correlations:
 
 
 def family(
-    kind: str,
-    name: str,
-    prior: ArrayLike,
-    roots: tuple[ArrayLike, ...],
-    shares: tuple[ArrayLike, ...],
+    roots: tuple[ArrayLike, ...], shares: tuple[ArrayLike, ...], prior: ArrayLike = 1.0
 ) -> Correlations:
-    """Return a batch from one or two roots and shares, which broadcast.
-
-    A single ``prior`` is divided equally among the members.
-    """
+    """Return a batch from one or two roots and shares, which broadcast. Its weights add up to 1."""
     parts = np.broadcast_arrays(*(*roots, 0)[:2], *(*shares, 0)[:2])
     table = np.array([np.ravel(part) for part in parts], dtype=complex).T
-    count = len(table)
-    weights = np.ravel(prior) if np.ndim(prior) else np.full(count, prior) / count
-    return Correlations(
-        table[:, :2], table[:, 2:], weights, np.full(count, kind), np.full(count, name)
-    )
+    weights, unnamed = np.ones(len(table)) * np.asarray(prior), np.full(len(table), "")
+    return Correlations(table[:, :2], table[:, 2:], weights / weights.sum(), unnamed, unnamed)
 
 
-def second_order(
-    kind: str, name: str, prior: float, one: ArrayLike, two: ArrayLike
-) -> Correlations:
+def ar2(one: ArrayLike, two: ArrayLike) -> Correlations:
     """Return the AR(2) processes with these distinct roots."""
     first, second = np.asarray(one), np.asarray(two)
     share = ((first + second) / (1 + first * second) - second) / (first - second)
-    return family(kind, name, prior, (first, second), (share, 1 - share))
+    return family((first, second), (share, 1 - share))

@@ -1,95 +1,89 @@
-"""Heavy tails: innovations that are Student's t instead of Gaussian.
+"""Heavy tails, as Johnson's S_U laws: asinh((e − median) / (c s)) of an innovation e is Gaussian.
 
-Results have a first axis for the laws, of which the Gaussian is the first.
+s is the innovations' robust standard deviation. The last law takes asinh(z / 4) of that z once
+more, for tails as heavy as Cauchy's. Results have a first axis for the laws, of which the
+first is the Gaussian itself.
 """
 
-import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from polycp.noise.gls import Regression
-from polycp.sample import Floats, Ints
+from polycp.sample import Floats
 
-_DEGREES = np.array([1.0, 3.0, 8.0])
-# The median of each heavy law's square, and the log of its density at 0 over the Gaussian's.
-_MEDIANS = np.array([1.0, 0.585, 0.499])[:, None, None]
-_HEIGHTS = [[math.lgamma((x + 1) / 2) - math.lgamma(x / 2) - math.log(x / 2) / 2] for x in _DEGREES]
-_LOG_PRIOR = np.log([[0.93], [0.01], [0.02], [0.04]])
-# Least squares will do for the coefficients unless heavy tails add this much log-likelihood a row.
-_REFIT, _REFIT_STEPS = 0.1, 6
-# Above this `coarseness`, values count as discrete.
-_DISCRETE = 0.01
+#: The values of c. Their tails are about those of Student's t on 8, 3 and 1 degrees of freedom.
+WIDTHS, _SECOND_WIDTH = np.array([2.0, 1.0, 0.4]), 4.0
+PRIORS = np.array([0.90, 0.05, 0.03, 0.02])
+# The median size of a standard Gaussian value.
+_MAD = 0.6745
 
 
-def coarseness(y: Floats) -> float:
-    """Return the least squared scale that values so rounded can show, beside their usual step's.
+@dataclass(frozen=True, eq=False)
+class Tails:
+    """The laws, fitted to one series of innovations for each model.
+
+    ``log_weights`` holds the log of each law's prior times its likelihood over the Gaussian's.
+    """
+
+    widths: Floats
+    log_weights: Floats
+
+    @classmethod
+    def of(cls, innovations: Floats, floor: float) -> "Tails":
+        """Fit the laws. ``floor`` is the least s, as a share of the root mean square."""
+        n = innovations.shape[1]
+        centre = _median(innovations)
+        sizes = np.sort(np.abs(innovations - centre), axis=1)
+        variance = innovations.var(axis=1) + 1e-290
+        # Where most values are equal, the size that a tenth of them exceed still gives a scale.
+        scales = sizes[:, n // 2] / _MAD, sizes[:, n * 9 // 10] / 16, floor * np.sqrt(variance)
+        scale = np.maximum.reduce(scales)
+        widths = WIDTHS[:, None] * scale
+        ratios = (innovations - centre) / widths[..., None]
+        scores, slopes = _transformed(ratios), 1 + ratios**2
+        slopes[-1] *= np.cosh(scores[-1] / _SECOND_WIDTH) ** 2
+        spread = (scores.var(axis=2) * widths**2 + 1e-290) / variance
+        gains = -n / 2 * np.log(spread) - np.log(slopes).sum(axis=2) / 2
+        log_weights = np.vstack((np.zeros(len(scale)), gains)) + np.log(PRIORS)[:, None]
+        return cls(widths, log_weights)
+
+    def scores(self, innovations: Floats) -> Floats:
+        """Return innovations as each law makes them Gaussian: shape (laws, m, n)."""
+        heavy = _transformed((innovations - _median(innovations)) / self.widths[..., None])
+        return np.concatenate((innovations[None], heavy - heavy.mean(axis=2, keepdims=True)))
+
+
+def _median(values: Floats) -> Floats:
+    """Return each row's median; of an even number, the upper of the two."""
+    return np.sort(values, axis=1)[:, [values.shape[1] // 2]]
+
+
+def _transformed(ratios: Floats) -> Floats:
+    scores = np.arcsinh(ratios)
+    scores[-1] = _SECOND_WIDTH * np.arcsinh(scores[-1] / _SECOND_WIDTH)
+    return scores
+
+
+def skewness_factor(fitted: Floats, resid: Floats) -> Floats:
+    """Return what a few rows' F statistic is worth if they lie on the long side of skewed noise.
+
+    The statistic's root z is a sum Σ aᵢ eᵢ with the third cumulant κ = γ Σ aᵢ³. A Poisson law with
+    that cumulant has the deviance 2 ((1 + u) log(1 + u) − u) / κ² at u = κ z, in place of z². The
+    residuals' skewness γ is first moved two standard errors towards zero.
+    """
+    n, variance = resid.shape[-1], np.mean(resid**2, axis=-1) + 1e-290
+    skewness = np.mean(resid**2 * resid, axis=-1) / variance / np.sqrt(variance)
+    skewness -= np.clip(skewness, -2 * np.sqrt(6 / n), 2 * np.sqrt(6 / n))
+    reach = (fitted**2 * fitted).sum(axis=-1) / ((fitted**2).sum(axis=-1) + 1e-290)
+    u = np.maximum(skewness * reach / np.sqrt(variance), 1e-4)
+    return np.where(u > 1e-4, 2 * ((1 + u) * np.log1p(u) - u) / u**2, 1.0)
+
+
+def least_scale(y: Floats) -> float:
+    """Return the floor for `Tails.of`: the values' resolution over their usual step.
 
     Without it, a heavy-tailed law would shrink onto the values that repeat.
     """
-    y = y[:2000] / (np.abs(y[:2000]).max() or 1.0)
-    gaps = np.diff(np.unique(y))
-    return min(gaps.min() ** 2 / 4 / np.mean(np.diff(y) ** 2), 0.5) if len(gaps) else 0.5
-
-
-def log_weights(regression: Regression, which: Ints, least: float) -> Floats:
-    """Return the log of each law's prior times its likelihood, over the Gaussian likelihood.
-
-    ``which`` are the structures, and ``least`` is the response's `coarseness`.
-    """
-    return _fitted(regression, -1, which, least)[0]
-
-
-def compare(nested: Regression, which: Ints, gain: Floats, least: float) -> tuple[Floats, Floats]:
-    """Return the laws' log weights without a change, and what its ``gain`` is worth under each.
-
-    ``gain`` is the Gaussian log-likelihood ratio. A wild innovation's tail area is larger than its
-    density suggests, so the change pays for the largest that it removes, as far as that stands out.
-    """
-    weights, wild, refit = _fitted(nested, 0, which, least)
-    with_change, left, _ = _fitted(nested, -1, which, least, refit)
-    ratios, removed = gain + with_change - weights, np.sort(wild - left, axis=2)[..., -3:]
-    ratios[1:] -= 0.75 * (removed[..., -1] - removed[..., 0].clip(min=0.0))
-    # Heavy tails would reward a change for fitting a common value exactly.
-    return weights, np.clip(ratios, 0.0, np.maximum(gain, 0.0) if least > _DISCRETE else np.inf)
-
-
-def draw(rng: np.random.Generator, weights: Floats, count: int, n: int) -> Floats:
-    """Return ``count`` series of innovations, each from a law that is chosen with these weights."""
-    degrees = rng.choice([1e6, *_DEGREES], count, p=weights / weights.sum())
-    return rng.standard_t(degrees[:, None], (count, n))
-
-
-def _fitted(
-    regression: Regression, model: int, which: Ints, least: float, refit: bool | None = None
-) -> tuple[Floats, Floats, bool]:
-    """Return `log_weights`, each innovation's log(1 + t² / ν), and whether it took a refit."""
-    resid = regression.innovations(model, which)
-    resid /= np.sqrt(np.maximum((resid**2).mean(axis=1, keepdims=True), 1e-300))
-    n, nu, least = resid.shape[1], _DEGREES[:, None, None], max(least, 1e-10)
-
-    def rescaled(scale: Floats, squares: Floats) -> Floats:
-        # An EM step, divided by the sum of its weights, which speeds it up.
-        total = (1 / (nu * scale + squares)).sum(axis=2, keepdims=True)
-        return np.maximum(n / total - nu * scale, least)
-
-    def likelihood(scale: Floats, squares: Floats) -> tuple[Floats, Floats]:
-        sizes = np.log1p(squares / (nu * scale))
-        density = -(nu[..., 0] + 1) / 2 * sizes.sum(axis=2) - n / 2 * np.log(scale[..., 0])
-        ratios = density + n * (np.array(_HEIGHTS) + 0.5)
-        return np.vstack((np.zeros(len(resid)), ratios)) + _LOG_PRIOR, sizes
-
-    squares = resid**2
-    scale = np.maximum(np.partition(squares, n // 2, axis=1)[:, [n // 2]] / _MEDIANS, least)
-    scale = rescaled(rescaled(scale, squares), squares)
-    weights, sizes = likelihood(scale, squares)
-    if refit is None:
-        refit = bool(weights.max() > _REFIT * n)
-    if refit:
-        basis = regression.under(which, model).white_basis
-        for _ in range(_REFIT_STEPS):
-            weighted = basis / (nu * scale + squares)[:, :, None]
-            coef = np.linalg.solve(weighted @ basis.swapaxes(1, 2), weighted @ resid[..., None])
-            squares = (resid - (coef.swapaxes(2, 3) @ basis)[:, :, 0]) ** 2
-            scale = rescaled(scale, squares)
-        weights, sizes = likelihood(scale, squares)
-    return weights, sizes, refit
+    y = y / (np.abs(y).max() or 1.0)
+    gaps, step = np.diff(np.unique(y)), np.sqrt(np.mean(np.diff(y) ** 2))
+    return float(np.clip(gaps.min() / step, 1e-6, 2.0)) if len(gaps) else 1.0

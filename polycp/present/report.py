@@ -10,8 +10,9 @@ import pandas as pd
 
 from polycp import tables
 from polycp.inference.analysis import Analysis
-from polycp.inference.scan import SIMULATIONS, ChangeTest, any_change_test
+from polycp.inference.significance import ChangeTest, any_change_test
 from polycp.present.content import changes, effects, figures, findings, groups, model
+from polycp.present.content.assumptions import evidence_table
 from polycp.present.content.comparison import comparison_table, criterion_of, verdict
 from polycp.present.content.methods import methods
 from polycp.present.content.regressions import fixed_tables, segment_table
@@ -46,7 +47,7 @@ def write_report(
     with progress_bar(progress, "Reporting") as advance:
         test = None
         if not (view.known and view.count):
-            test = any_change_test(view.fit, SIMULATIONS, lambda share: advance(0.1 * share))
+            test = any_change_test(view.analysis)
         front, rest = list(_front(view, test)), []
         for block in chain(_results(view, comparison), _appendix(view)):
             rest.append(block)
@@ -71,6 +72,8 @@ def _results(view: View, comparison: pd.DataFrame | None) -> Iterator[Block]:
     yield Heading("Results")
     if view.count:
         yield changes.change_table(view)
+    if view.count and not view.noiseless:
+        yield evidence_table(view)
     if view.count and view.known and not view.noiseless:
         yield effects.impact_table(view)
     yield from effects.percent_tables(view)
@@ -113,8 +116,8 @@ def _appendix(view: View) -> Iterator[Block]:
 def _path(view: View) -> Iterator[Block]:
     if view.known or view.noiseless:
         return
-    degree, joined = view.sample.degree, view.fit.options.continuity is not None
-    iterates = joined or (degree and not view.fit.family.is_gaussian)
+    degree, joined = view.sample.degree, view.analysis.options.continuity is not None
+    iterates = joined or (degree and not view.analysis.family.is_gaussian)
     most = _MOST_PATH_ROWS if not iterates else _MOST_SLOW_PATH_ROWS if degree == 1 else 0
     if view.sample.n > most or view.count > MOST_MARKED:
         yield Paragraph(
@@ -122,7 +125,7 @@ def _path(view: View) -> Iterator[Block]:
             'further searches. Use result.path() or result.plot("path") for it.'
         )
         return
-    path = tables.path(view.fit)
+    path = tables.path(view.analysis)
     for row in path[path["selected"]].itertuples():
         found = counted(row.n_changepoints, "change") if row.n_changepoints else "no change"
         upper = f"to {number(row.penalty_high)}" if np.isfinite(row.penalty_high) else "upwards"

@@ -49,7 +49,7 @@ class Survey:
     @cached_property
     def p_values(self) -> dict[View, float]:
         """Each group's test of no change."""
-        return {view: series_p_value(view.fit) for view in self.views}
+        return {view: series_p_value(view.analysis) for view in self.views}
 
     @cached_property
     def q_values(self) -> dict[View, float]:
@@ -69,5 +69,5 @@ class Survey:
 
 def prepare(analysis: Analysis) -> None:
     """Work out what a survey asks of every group, so that one that fails can be left out."""
-    series_p_value(analysis.fit)
-    cautions(analysis.fit)
+    series_p_value(analysis)
+    cautions(analysis)

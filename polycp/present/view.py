@@ -10,13 +10,12 @@ import pandas as pd
 from polycp import tables
 from polycp.design import Design
 from polycp.errors import OptionError
-from polycp.estimation import Fit
-from polycp.estimation.evidence import CONFIRMING
+from polycp.evidence import LEVEL
 from polycp.inference.analysis import Analysis
 from polycp.inference.changes import Change, changes, price_splits
 from polycp.inference.contrast import is_noiseless
 from polycp.inference.prediction import Points, predict
-from polycp.inference.significance import change_test
+from polycp.inference.significance import evidence_of
 from polycp.options import whole_number
 from polycp.present.scale import Scale
 from polycp.present.times import TimeLabels
@@ -50,54 +49,49 @@ class View:
         return self.analysis.design
 
     @property
-    def fit(self) -> Fit:
-        """What was found."""
-        return self.analysis.fit
-
-    @property
     def sample(self) -> Sample:
         """The ordered rows."""
-        return self.fit.sample
+        return self.analysis.sample
 
     @property
     def regression(self) -> TrendFit:
         """The coefficients and residuals."""
-        return self.fit.regression
+        return self.analysis.regression
 
     @property
     def changes(self) -> tuple[Change, ...]:
         """What is known about each change."""
-        return changes(self.fit)
+        return changes(self.analysis)
 
     @property
     def count(self) -> int:
         """Number of changes."""
-        return len(self.fit.indices)
+        return len(self.analysis.indices)
 
     @property
     def known(self) -> bool:
         """Whether the changes were given."""
-        return self.fit.known
+        return self.analysis.known
 
     @property
     def noiseless(self) -> bool:
         """Whether the residuals are only rounding error, so that errors and tests mean nothing."""
-        return is_noiseless(self.fit)
+        return is_noiseless(self.analysis)
 
     @property
     def wanders(self) -> bool:
         """Whether the noise drifts, and so makes bends of its own."""
-        return self.fit.noise.wanders
+        return self.analysis.noise.wanders
 
     @property
     def adds_to_model(self) -> bool:
         """Whether a season or outliers make the adjusted estimates those of another regression."""
-        return bool(self.fit.noise.season.periods or len(self.fit.noise.outliers))
+        return bool(self.analysis.noise.season.periods or len(self.analysis.noise.outliers))
 
     @property
     def drawn(self) -> TrendFit:
         """The regression that plots show: with the season, and without the outliers."""
-        return self.fit.noise.regression if self.adds_to_model else self.regression
+        return self.analysis.noise.regression if self.adds_to_model else self.regression
 
     @property
     def grows(self) -> bool:
@@ -142,14 +136,14 @@ class View:
         """Each row's predictor less its offset, fitted with the season and without outliers."""
         if not self.adds_to_model:
             return self.regression.fitted
-        return predict(self.drawn, Points.of(self.sample).with_season(self.fit))
+        return predict(self.drawn, Points.of(self.sample).with_season(self.analysis))
 
     @cached_property
     def residuals(self) -> Floats:
         """The residuals about that fit, which should look alike in all rows but the outliers."""
         if self.noiseless:
             return np.zeros(self.sample.n)
-        family = self.fit.family
+        family = self.analysis.family
         return family.deviance_residuals(
             self.sample, family.mean(self.sample, self.adjusted_fitted)
         )
@@ -157,7 +151,7 @@ class View:
     @property
     def tame_residuals(self) -> Floats:
         """Those without the outliers."""
-        return np.delete(self.residuals, self.fit.noise.outliers)
+        return np.delete(self.residuals, self.analysis.noise.outliers)
 
     @property
     def residual_name(self) -> str:
@@ -175,7 +169,7 @@ class View:
     @cached_property
     def doubtful(self) -> list[int]:
         """Those of them that are not confirmed."""
-        return [k for k in self.tested if not self.p_value(k) <= CONFIRMING]
+        return [k for k in self.tested if not self.p_value(k) <= LEVEL]
 
     @cached_property
     def labels(self) -> TimeLabels:
@@ -185,7 +179,7 @@ class View:
     @cached_property
     def edges(self) -> Ints:
         """Each segment's first row, and then the number of rows."""
-        return self.sample.edges(self.fit.indices)
+        return self.sample.edges(self.analysis.indices)
 
     @cached_property
     def shown_changes(self) -> list[int]:
@@ -210,9 +204,17 @@ class View:
         ]
         return self.design.term_names[mode(orders) if orders else int(powers > 1)]
 
-    def strongest(self, most: int) -> list[int]:
+    @property
+    def place(self) -> str:
+        """The word for a point on the axis."""
+        return "time" if self.sample.is_time else "value"
+
+    def strongest(self, most: int, among: list[int] | None = None) -> list[int]:
         """Return the changes whose removal would add most to the RSS, in time order."""
-        return list(range(self.count)) if self.count <= most else _largest(self._gains, most)
+        among = list(range(self.count)) if among is None else among
+        return (
+            among if len(among) <= most else [among[j] for j in _largest(self._gains[among], most)]
+        )
 
     def chosen(self, change: int | None) -> list[int]:
         """Return the one change that the user asks for, or else those that are shown."""
@@ -232,17 +234,17 @@ class View:
 
     def p_value(self, k: int) -> float:
         """Return the p-value of change ``k``."""
-        return 0.0 if self.noiseless else change_test(self.fit, k).p_value
+        return 0.0 if self.noiseless else evidence_of(self.analysis, k).p_value
 
     def spans(self, k: int) -> list[tuple[float, float]]:
         """Return the first and last time of each stretch of change ``k``'s plausible set."""
         if k in self.shown_changes:
-            price_splits(self.fit, self.shown_changes)
+            price_splits(self.analysis, self.shown_changes)
         return self.changes[k].profile.spans(self.level)
 
     def when(self, k: int) -> str:
         """Return the time of change ``k``: its knot, which need not be the time of a row."""
-        return self.labels.of(self.fit.trend.knots[k], given=self.known)
+        return self.labels.of(self.analysis.trend.knots[k], given=self.known)
 
     def interval(self, k: int) -> str:
         """Return the range of change ``k``'s plausible set."""
@@ -251,7 +253,7 @@ class View:
 
     @cached_property
     def _gains(self) -> Floats:
-        return self.fit.cache.gains(self.fit.indices)
+        return self.analysis.cache.gains(self.analysis.indices)
 
 
 def _largest(values: np.ndarray, count: int) -> list[int]:

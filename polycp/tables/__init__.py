@@ -3,7 +3,7 @@
 Where a function takes ``which``, it works out only those segments or changes.
 """
 
-from polycp.tables.changes import changepoint_intervals, changepoint_tests, rate_bounds
+from polycp.tables.changes import changepoint_intervals, changepoint_tests, evidence, rate_bounds
 from polycp.tables.coefficients import coef, cov_params, fixed_effects, jumps, tidy
 from polycp.tables.effects import aapc, apc, growth_factor, impact
 from polycp.tables.models import compare, glance, path
@@ -18,6 +18,7 @@ __all__ = [
     "coef",
     "compare",
     "cov_params",
+    "evidence",
     "fixed_effects",
     "forecast",
     "get_prediction",

@@ -24,12 +24,16 @@ def basis_text(analysis: Analysis) -> str:
 
 def coef(analysis: Analysis, which: Which = None) -> pd.DataFrame:
     """Return a row of coefficients for each segment."""
-    fit, segments = analysis.fit, _segments(analysis, which)
+    segments = _segments(analysis, which)
     table = pd.DataFrame(
-        [of_segment(fit, k).values(fit.regression) for k in segments],
+        [of_segment(analysis, k).values(analysis.regression) for k in segments],
         index=pd.Index(segments, name="segment"),
         columns=pd.Index(analysis.design.term_names, name=basis_text(analysis)),
     )
+    transform = analysis.design.axis.transform
+    if transform is not None and analysis.sample.degree == 1 and transform.label not in table:
+        # Programs may know the slope of y ~ log(t) by the name of its term.
+        table[transform.label] = table["slope"]
     table.attrs["unit"] = analysis.design.axis.unit
     return table
 
@@ -38,8 +42,8 @@ def tidy(
     analysis: Analysis, level: float, *, adjust: bool = False, which: Which = None
 ) -> pd.DataFrame:
     """Return a row for each segment and term."""
-    fit, segments, terms = analysis.fit, _segments(analysis, which), analysis.design.term_names
-    quantities = [of_segment(fit, k) for k in segments]
+    segments, terms = _segments(analysis, which), analysis.design.term_names
+    quantities = [of_segment(analysis, k) for k in segments]
     columns = _columns(analysis, quantities, level, adjust=False)
     if adjust:
         plain = {f"{end}_textbook": columns[end] for end in ("conf_low", "conf_high")}
@@ -54,9 +58,9 @@ def cov_params(analysis: Analysis) -> pd.DataFrame:
     """Return the textbook covariance of the coefficients in `tidy`."""
     from scipy.linalg import block_diag
 
-    fit, segments = analysis.fit, _segments(analysis, None)
-    maps = block_diag(*(of_segment(fit, k).on_segments(fit.regression) for k in segments))
-    cov = covariance(fit.regression, fit.options.covariance, 0, len(segments))
+    segments = _segments(analysis, None)
+    maps = block_diag(*(of_segment(analysis, k).on_segments(analysis.regression) for k in segments))
+    cov = covariance(analysis.regression, analysis.options.covariance, 0, len(segments))
     cov = cov[: maps.shape[1], : maps.shape[1]]
     # A segment without degrees of freedom must not spread its NaN to the others.
     unknown = (maps != 0) @ np.isnan(np.diag(cov))
@@ -70,7 +74,7 @@ def cov_params(analysis: Analysis) -> pd.DataFrame:
 def fixed_effects(analysis: Analysis, level: float, *, adjust: bool = False) -> pd.DataFrame:
     """Return a row for each coefficient that the segments share."""
     names = pd.Series(analysis.design.fixed_names, dtype=str)
-    quantities = [of_fixed_terms(analysis.fit)] if len(names) else []
+    quantities = [of_fixed_terms(analysis)] if len(names) else []
     return pd.DataFrame({"term": names} | _columns(analysis, quantities, level, adjust=adjust))
 
 
@@ -78,17 +82,19 @@ def jumps(
     analysis: Analysis, which: Which = None, *, adjust: bool = False, level: float = 0.95
 ) -> pd.DataFrame:
     """Return the jump in each polynomial coefficient at each change."""
-    fit, powers = analysis.fit, analysis.fit.sample.degree + 1
-    chosen = range(fit.trend.count) if which is None else which
-    found = _columns(analysis, [of_jump(fit, k) for k in chosen if powers], level, adjust=adjust)
+    powers = analysis.sample.degree + 1
+    chosen = range(analysis.trend.count) if which is None else which
+    found = _columns(
+        analysis, [of_jump(analysis, k) for k in chosen if powers], level, adjust=adjust
+    )
     table = pd.DataFrame(
         {
             "change": np.repeat(np.array(chosen, dtype=int), powers),
             "order": np.tile(np.arange(powers), len(chosen)),
             "jump": found["estimate"],
             "std_error": found["std_error"],
-            "kappa": np.ravel([changes(fit)[k].kappa for k in chosen]),
-            "rho": np.ravel([changes(fit)[k].rho for k in chosen]),
+            "kappa": np.ravel([changes(analysis)[k].kappa for k in chosen]),
+            "rho": np.ravel([changes(analysis)[k].rho for k in chosen]),
             **{name: found[name] for name in ("p_value", "conf_low", "conf_high")},
         }
     )
@@ -97,17 +103,16 @@ def jumps(
 
 
 def _segments(analysis: Analysis, which: Which) -> Sequence[int]:
-    return range(analysis.fit.trend.count + 1) if which is None else which
+    return range(analysis.trend.count + 1) if which is None else which
 
 
 def _columns(
     analysis: Analysis, quantities: list[Quantities], level: float, *, adjust: bool
 ) -> dict[str, np.ndarray]:
-    fit = analysis.fit
     if adjust:
         near = {k for x in quantities for k in range(x.first - 1, x.stop)}
-        price_splits(fit, sorted(k for k in near if 0 <= k < fit.trend.count))
-    found = Estimates.stacked([contrast(fit, x, level, adjust=adjust) for x in quantities])
+        price_splits(analysis, sorted(k for k in near if 0 <= k < analysis.trend.count))
+    found = Estimates.stacked([contrast(analysis, x, level, adjust=adjust) for x in quantities])
     with np.errstate(divide="ignore", invalid="ignore"):
         statistic = found.estimate / found.std_error
     return {

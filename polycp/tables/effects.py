@@ -22,12 +22,14 @@ def impact(
     analysis: Analysis, level: float, until: Any = None, which: Sequence[int] | None = None
 ) -> pd.DataFrame:
     """Return, for each change, the new trend less the old one carried on."""
-    fit, design = analysis.fit, analysis.design
-    chosen = range(fit.trend.count) if which is None else which
-    edges, stop = fit.sample.edges(fit.indices), fit.sample.n
+    design = analysis.design
+    chosen = range(analysis.trend.count) if which is None else which
+    edges, stop = analysis.sample.edges(analysis.indices), analysis.sample.n
     if until is not None:
-        stop = int(np.searchsorted(fit.sample.t, _time(analysis, until, "until"), side="right"))
-        if fit.trend.count and stop <= edges[1]:
+        stop = int(
+            np.searchsorted(analysis.sample.t, _time(analysis, until, "until"), side="right")
+        )
+        if analysis.trend.count and stop <= edges[1]:
             raise OptionError(
                 f"until={until!r} is before the first change, at {analysis.changepoints[0]}."
             )
@@ -35,7 +37,7 @@ def impact(
     for row, k in enumerate(chosen):
         rows = slice(int(edges[k + 1]), min(int(edges[k + 2]), stop))
         if rows.start < rows.stop:
-            found = Counterfactual(fit, k, rows, level).impact(design.log_scale)
+            found = Counterfactual(analysis, k, rows, level).impact(design.log_scale)
             values[row] = *found.effect, found.p_value, *found.percent, found.total
     table = pd.DataFrame(values, pd.Index(chosen, name="change", dtype=int), list(_IMPACT))
     table.insert(0, "changepoint", analysis.changepoints[table.index])
@@ -44,12 +46,12 @@ def impact(
 
 def apc(analysis: Analysis, level: float, which: Sequence[int] | None = None) -> pd.DataFrame:
     """Return each segment's percent change per year, or per unit of a numeric time."""
-    factor, fit, axis = _require_growth(analysis), analysis.fit, analysis.design.axis
-    chosen = list(range(fit.trend.count + 1) if which is None else which)
-    t, joined = fit.sample.t, fit.trend.orders >= 0
-    starts = np.r_[t[0], np.where(joined, fit.trend.knots, t[fit.indices])][chosen]
-    ends = np.r_[np.where(joined, fit.trend.knots, t[fit.indices - 1]), t[-1]][chosen]
-    slopes = [average_slope(fit, *span, level) for span in zip(starts, ends, strict=True)]
+    factor, axis = _require_growth(analysis), analysis.design.axis
+    chosen = list(range(analysis.trend.count + 1) if which is None else which)
+    t, joined = analysis.sample.t, analysis.trend.orders >= 0
+    starts = np.r_[t[0], np.where(joined, analysis.trend.knots, t[analysis.indices])][chosen]
+    ends = np.r_[np.where(joined, analysis.trend.knots, t[analysis.indices - 1]), t[-1]][chosen]
+    slopes = [average_slope(analysis, *span, level) for span in zip(starts, ends, strict=True)]
     spans = {"start": axis.times_at(starts), "end": axis.times_at(ends)}
     columns = spans | _percent("apc", Estimates.stacked(slopes), factor)
     return pd.DataFrame(columns, pd.Index(chosen, name="segment"))
@@ -57,7 +59,7 @@ def apc(analysis: Analysis, level: float, which: Sequence[int] | None = None) ->
 
 def aapc(analysis: Analysis, level: float, start: Any = None, end: Any = None) -> pd.DataFrame:
     """Return the percent change that the mean slope between two times amounts to."""
-    factor, t, axis = _require_growth(analysis), analysis.fit.sample.t, analysis.design.axis
+    factor, t, axis = _require_growth(analysis), analysis.sample.t, analysis.design.axis
     low = t[0] if start is None else _time(analysis, start, "start")
     high = t[-1] if end is None else _time(analysis, end, "end")
     if not t[0] <= low < high <= t[-1]:
@@ -65,7 +67,7 @@ def aapc(analysis: Analysis, level: float, start: Any = None, end: Any = None) -
             f"start must be before end, and both from {axis.values[0]} to {axis.values[-1]}, not "
             f"{start!r} and {end!r}."
         )
-    return pd.DataFrame(_percent("aapc", average_slope(analysis.fit, low, high, level), factor))
+    return pd.DataFrame(_percent("aapc", average_slope(analysis, low, high, level), factor))
 
 
 def growth_factor(analysis: Analysis) -> float | None:
@@ -77,14 +79,14 @@ def growth_factor(analysis: Analysis) -> float | None:
 
 
 def _require_growth(analysis: Analysis) -> float:
-    design, family = analysis.design, analysis.fit.family
+    design, family = analysis.design, analysis.family
     scale = 1.0 if family.link_name == "log" else design.log_scale if family.is_gaussian else None
     if scale is None:
         cure = f"Fit log({design.response}), or use family='poisson' for counts."
         if family.is_binomial:
             cure = "For rare events, use family='poisson' with offset(log(trials))."
         raise OptionError(f"Percent change needs a logged response or a log link. {cure}")
-    if analysis.fit.sample.degree < 1:
+    if analysis.sample.degree < 1:
         raise OptionError(
             "Percent change needs a slope, and this trend has none. Fit poly(time, 1); or use "
             "impact() for the percent size of a step."

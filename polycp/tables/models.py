@@ -11,10 +11,13 @@ import pandas as pd
 from polycp import comparison
 from polycp.design import MAX_DEGREE
 from polycp.errors import OptionError
-from polycp.estimation import Fit, Solution
+from polycp.estimation import Solution
 from polycp.estimation.path import penalty_path, penalty_range
+from polycp.estimation.pilot import least_penalty
+from polycp.estimation.solver import bic_price
 from polycp.estimation.solvers import solver_for
 from polycp.inference.analysis import Analysis
+from polycp.inference.significance import joint_test
 from polycp.options import as_tuple, is_real, whole_number
 from polycp.problem import known_times
 from polycp.progress import Advance
@@ -22,47 +25,49 @@ from polycp.progress import Advance
 
 def glance(analysis: Analysis) -> pd.DataFrame:
     """Return one row that describes the fit."""
-    fit = analysis.fit
-    log_likelihood = comparison.log_likelihood(fit)
+    log_likelihood = comparison.log_likelihood(analysis)
     row = {
-        "nobs": fit.sample.n,
+        "nobs": analysis.sample.n,
         "n_dropped": analysis.design.n_dropped,
-        "degree": fit.sample.degree,
-        "n_changepoints": fit.trend.count,
-        "n_params": fit.n_parameters,
-        "df_resid": fit.regression.df_resid,
-        "rss": fit.deviance,
-        "sigma": fit.regression.sigma,
-        "r_squared": comparison.r_squared(fit),
+        "degree": analysis.sample.degree,
+        "n_changepoints": analysis.trend.count,
+        "n_params": analysis.n_parameters,
+        "df_resid": analysis.regression.df_resid,
+        "rss": analysis.deviance,
+        "sigma": analysis.regression.sigma,
+        "r_squared": comparison.r_squared(analysis),
         "log_likelihood": log_likelihood,
-        "aic": 2 * fit.n_parameters - 2 * log_likelihood,
-        "bic": comparison.bic(fit),
-        "rule": fit.options.rule,
-        "penalty": fit.solution.penalty,
-        "objective": fit.solution.objective,
-        "noise": fit.noise.kind,
-        "phi": fit.noise.phi,
-        "family": fit.family.name,
+        "aic": 2 * analysis.n_parameters - 2 * log_likelihood,
+        "bic": comparison.bic(analysis),
+        "rule": analysis.options.rule,
+        "penalty": analysis.fit.solution.penalty,
+        "objective": analysis.fit.solution.objective,
+        "noise": analysis.noise.kind,
+        "phi": analysis.noise.phi,
+        "family": analysis.family.name,
     }
     return pd.DataFrame([row])
 
 
 def path(
-    fit: Fit,
+    analysis: Analysis,
     low: float | None = None,
     high: float | None = None,
     advance: Advance = lambda share: None,
 ) -> pd.DataFrame:
     """Return a row for each segmentation that is optimal for some penalty from low to high."""
-    sample = fit.sample
-    whole = solver_for(sample, fit.options, None if sample.fixed.size else fit.cache)
-    solver = whole.holding_fixed(fit.solution.trend)
-    held = 0 if solver is whole else len(fit.regression.fixed.q)
-    rows = []
-    for found, start, end in penalty_path(solver, *penalty_range(solver, fit, low, high), advance):
+    sample = analysis.sample
+    whole = solver_for(sample, analysis.options, None if sample.fixed.size else analysis.cache)
+    solver = whole.holding_fixed(analysis.fit.solution.trend)
+    held = 0 if solver is whole else len(analysis.regression.fixed.q)
+    # A search starts from about the penalty that BIC would ask of the fit's noise.
+    usual = np.fmin(bic_price(sample) * analysis.noise.long_run_variance, analysis.regression.rss)
+    usual = max(float(usual), least_penalty(analysis.cache))
+    rows, ends = [], penalty_range(solver, analysis.fit, usual, low, high)
+    for found, start, end in penalty_path(solver, *ends, advance):
         n_params = found.count + held + solver.rank(found.trend)
-        cost = found.cost if found.cost > fit.cache.rounding_floor else 0.0
-        deviance = -2 * fit.family.log_likelihood(sample, cost)
+        cost = found.cost if found.cost > analysis.cache.rounding_floor else 0.0
+        deviance = -2 * analysis.family.log_likelihood(sample, cost)
         rows.append(
             {
                 "n_changepoints": found.count,
@@ -71,20 +76,20 @@ def path(
                 "penalty_high": end,
                 "aic": deviance + 2 * n_params,
                 "bic": deviance + math.log(sample.n) * n_params,
-                "selected": _is_own(fit, found),
+                "selected": _is_own(analysis, found),
                 "indices": solver.indices(found.trend).tolist(),
             }
         )
     return pd.DataFrame(rows)
 
 
-def _is_own(fit: Fit, found: Solution) -> bool:
+def _is_own(analysis: Analysis, found: Solution) -> bool:
     """Tell whether an optimum on the path is the fit. The path has one degree and one range."""
-    if len(set(fit.options.degrees or ())) > 1:
+    if len(set(analysis.options.degrees or ())) > 1:
         return False
-    if fit.known or len(fit.sample.between) > 1:
-        return np.array_equal(found.trend.indices(fit.sample.t), fit.indices)
-    return found.count == fit.trend.count
+    if analysis.known or len(analysis.sample.between) > 1:
+        return np.array_equal(found.trend.indices(analysis.sample.t), analysis.indices)
+    return found.count == analysis.trend.count
 
 
 def compare(
@@ -96,7 +101,7 @@ def compare(
     advance: Advance = lambda share: None,
 ) -> pd.DataFrame:
     """Return the fit beside its rivals."""
-    own, design = analysis.fit, analysis.design
+    own, design = analysis, analysis.design
     folds = whole_number(folds, "folds")
     if folds == 1 or folds > own.sample.n:
         raise OptionError(f"folds must be from 2 to {own.sample.n}, or 0 to skip, not {folds}.")
@@ -107,40 +112,39 @@ def compare(
     others = comparison.rivals(own, _degrees(analysis, degrees), breaks)
     # Held-out runs are as long as the noise's memory, or their neighbours would give them away.
     block = int(np.clip(round(own.noise.memory), 1, max(own.sample.n // 50, 1)))
-    correlated = own.noise.kind != "iid" and own.family.is_gaussian
+    correlated = not own.noise.posterior.independent and own.family.is_gaussian
 
     fits = [own]
     for rival in others:
         advance(len(fits) / (len(others) + 1) / 3)
-        fits.append(rival.run())
+        fits.append(Analysis(design, rival.run()))
     rows: list[dict[str, Any]] = []
-    for name, fit in zip(["this fit", *(x.name for x in others)], fits, strict=True):
+    for name, each in zip(["this fit", *(x.name for x in others)], fits, strict=True):
         advance((1 + 2 * len(rows) / len(fits)) / 3)
         # Chow's test is valid only at changes that were given.
-        planned = fit.known and fit.trend.count
-        test = comparison.chow_test(own, fit.trend) if planned else (math.nan, math.nan)
+        test = joint_test(each) if each.known and each.trend.count else (math.nan, math.nan)
         rows.append(
             {
                 "model": name,
-                "degree": fit.sample.degree,
-                "n_changepoints": fit.trend.count,
-                "n_params": fit.n_parameters,
-                "rss": fit.deviance,
-                "bic": comparison.bic(fit),
-                **({"bic_ar1": comparison.bic(fit, ar1=True)} if correlated else {}),
-                "cv_error": comparison.cross_validated_error(fit, folds, block)
+                "degree": each.sample.degree,
+                "n_changepoints": each.trend.count,
+                "n_params": each.n_parameters,
+                "rss": each.deviance,
+                "bic": comparison.bic(each),
+                **({"bic_ar1": comparison.bic(each, ar1=True)} if correlated else {}),
+                "cv_error": comparison.cross_validated_error(each, folds, block)
                 if folds
                 else math.nan,
                 "f_statistic": test[0],
                 "p_value": test[1],
-                "changepoints": list(design.axis.values[fit.indices]),
+                "changepoints": list(design.axis.values[each.indices]),
             }
         )
     table = pd.DataFrame(rows)
     return table.assign(best=np.arange(len(table)) == _best(table, own))
 
 
-def _best(table: pd.DataFrame, own: Fit) -> int:
+def _best(table: pd.DataFrame, own: Analysis) -> int:
     """Return the row with the least BIC under the fit's noise model."""
     exact = table["rss"] <= own.sample.rounding_floor
     if exact.any():
@@ -160,7 +164,7 @@ def _degrees(analysis: Analysis, degrees: Any) -> list[int]:
 
     def fits(degree: int) -> bool:
         needed = 2 * (degree + 1 + sample.covariates.shape[1])
-        enough = is_real(analysis.fit.options.min_size) or needed <= sample.n
+        enough = is_real(analysis.options.min_size) or needed <= sample.n
         return sample.degree >= 0 and degree <= MAX_DEGREE and degree < distinct and enough
 
     if degrees is None:

@@ -21,17 +21,22 @@ _SAFE_REACH = 0.5
 
 def augment(analysis: Analysis) -> pd.DataFrame:
     """Return the caller's frame with each row's segment, fitted value and residual."""
-    design, fit, regression = analysis.design, analysis.fit, analysis.fit.regression
+    design, regression = analysis.design, analysis.regression
     with np.errstate(divide="ignore", invalid="ignore"):
         scaled = regression.weighted_resid / np.sqrt(regression.dispersion or regression.sigma**2)
-    added = {"segment": fit.trend.segment_of(fit.sample.t).astype(float), "fitted": fit.mean}
+    added = {
+        "segment": analysis.trend.segment_of(analysis.sample.t).astype(float),
+        "fitted": analysis.mean,
+    }
     if design.fixed_names:
-        added["trend"] = fit.family.mean(fit.sample, regression.fitted - regression.fixed_part)
+        added["trend"] = analysis.family.mean(
+            analysis.sample, regression.fitted - regression.fixed_part
+        )
     table = design.frame.copy()
-    for name, values in (added | {"resid": fit.resid, "scaled_resid": scaled}).items():
+    for name, values in (added | {"resid": analysis.resid, "scaled_resid": scaled}).items():
         column = design.on_frame(values, name)
         if name == "segment":
-            column = column.astype("Int64" if len(table) > fit.sample.n else int)
+            column = column.astype("Int64" if len(table) > analysis.sample.n else int)
         # The caller's own columns are never overwritten.
         while name in table.columns:
             name += "_"
@@ -42,8 +47,8 @@ def augment(analysis: Analysis) -> pd.DataFrame:
 def predict(analysis: Analysis, newdata: Any) -> pd.Series:
     """Return the fitted mean at new rows, or at the fitted ones."""
     rows, points = _rows(analysis, newdata)
-    predictor = _checked(prediction.predict(analysis.fit.regression, points))
-    mean = analysis.fit.family.inverse(predictor + _offset(rows))
+    predictor = _checked(prediction.predict(analysis.regression, points))
+    mean = analysis.family.inverse(predictor + _offset(rows))
     return pd.Series(_placed(mean, rows), rows.index, name="predicted")
 
 
@@ -51,21 +56,22 @@ def get_prediction(
     analysis: Analysis, newdata: Any, level: float, *, adjust: bool = False
 ) -> pd.DataFrame:
     """Return the mean with its confidence and prediction intervals, under statsmodels' names."""
-    fit = analysis.fit
     rows, points = _rows(analysis, newdata)
-    mean = prediction.predict_intervals(fit, points, level, adjust=adjust)
+    mean = prediction.predict_intervals(analysis, points, level, adjust=adjust)
     weights = _working_weights(analysis, rows, mean)
-    observed = future.observations(fit, points, mean, weights, level, adjust=adjust)
+    observed = future.observations(analysis, points, mean, weights, level, adjust=adjust)
     return _table(analysis, rows, mean, observed, level)
 
 
 def forecast(analysis: Analysis, steps: int, level: float, newdata: Any = None) -> pd.DataFrame:
     """Return the next rows on the data's calendar, if the last segment goes on."""
-    fit, axis = analysis.fit, analysis.design.axis
+    axis = analysis.design.axis
     times = axis.future(steps)
     rows, points = _future_rows(analysis, times, newdata)
-    rough = prediction.predict_intervals(fit, points, level, adjust=False)
-    mean, observed = future.forecast(fit, points, _working_weights(analysis, rows, rough), level)
+    rough = prediction.predict_intervals(analysis, points, level, adjust=False)
+    mean, observed = future.forecast(
+        analysis, points, _working_weights(analysis, rows, rough), level
+    )
     table = _table(analysis, rows, mean, observed, level).set_axis(times)
     table.columns.name = "if nothing changes further"
     table.attrs["assumes"] = "No further change: the last segment's trend goes on."
@@ -92,7 +98,7 @@ def _future_rows(analysis: Analysis, times: pd.Index, newdata: Any) -> tuple[New
 
 
 def _rows(analysis: Analysis, newdata: Any) -> tuple[NewRows, Points]:
-    design, sample = analysis.design, analysis.fit.sample
+    design, sample = analysis.design, analysis.sample
     if newdata is None:
         held = sample.t, sample.covariates, sample.fixed, sample.weights, sample.offset
         rows = NewRows(design.frame.index, design.rows, *held)
@@ -103,10 +109,10 @@ def _rows(analysis: Analysis, newdata: Any) -> tuple[NewRows, Points]:
 
 
 def _warn_if_far(analysis: Analysis, t: Floats) -> None:
-    fit, degrees = analysis.fit, analysis.fit.trend.degrees
+    degrees = analysis.trend.degrees
     for k, side in ((0, -1), (-1, 1)):
-        degree = fit.sample.degree if degrees is None else degrees[k]
-        own = fit.sample.t[fit.regression.pieces[k].rows]
+        degree = analysis.sample.degree if degrees is None else degrees[k]
+        own = analysis.sample.t[analysis.regression.pieces[k].rows]
         if degree > 1 and (side * (t - own[k]) > _SAFE_REACH * (own[-1] - own[0])).any():
             return warn(
                 f"Some times lie far {'after' if k else 'before'} the data, where a polynomial of "
@@ -116,7 +122,7 @@ def _warn_if_far(analysis: Analysis, t: Floats) -> None:
 
 def _working_weights(analysis: Analysis, rows: NewRows, mean: Estimates) -> Floats:
     """Return the precision of each new row's noise, on the scale of the linear predictor."""
-    family, name = analysis.fit.family, analysis.design.weights
+    family, name = analysis.family, analysis.design.weights
     if rows.weights is None and name is not None and not family.is_binomial:
         warn(
             f"The new data have no column {name!r}, so the prediction intervals are for "
@@ -129,7 +135,7 @@ def _working_weights(analysis: Analysis, rows: NewRows, mean: Estimates) -> Floa
 def _table(
     analysis: Analysis, rows: NewRows, mean: Estimates, observed: Estimates, level: float
 ) -> pd.DataFrame:
-    family, offset = analysis.fit.family, _offset(rows)
+    family, offset = analysis.family, _offset(rows)
     _checked(mean.estimate)
     centre, low, high = mean.mapped(lambda predictor: family.inverse(predictor + offset))
     ends = observed.low + offset, observed.high + offset

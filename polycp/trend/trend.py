@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from polycp.sample import Floats, Ints
+from polycp.sample import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,20 @@ class Trend:
     def segment_of(self, t: Floats) -> Ints:
         """Return each time's segment. One runs until the next begins; the outer ones run on."""
         return np.searchsorted(self.knots, t, side="right")
+
+    def only(self, which: Ints | Bools) -> "Trend":
+        """Return some of the changes, between pieces of the full degree."""
+        return Trend(self.knots[which], self.orders[which])
+
+    def including(self, knot: float, order: int) -> "Trend":
+        """Return the same with one more change."""
+        k = np.searchsorted(self.knots, knot)
+        return Trend(np.insert(self.knots, k, knot), np.insert(self.orders, k, order))
+
+    def parting(self, t: Floats) -> Bools:
+        """Tell which changes part the rows with these times; of several in one gap, the first."""
+        indices = self.indices(t)
+        return (np.diff(indices, prepend=0) > 0) & (indices < len(t))
 
     def loosened(self) -> "Trend":
         """Return joins of one order less: to first order, the same as letting the knots move."""

@@ -98,7 +98,7 @@ def test_the_interval_holds_the_refit_at_every_plausible_position():
     table = result.tidy(adjust=True)
     assert (table["conf_low"] <= table["conf_low_textbook"]).all()
     assert (table["conf_high"] >= table["conf_high_textbook"]).all()
-    slopes, profile = table.query("term == 'slope'"), changes(result._fit)[0].profile
+    slopes, profile = table.query("term == 'slope'"), changes(result._analysis)[0].profile
     rows = profile.positions[profile.statistic <= profile.cutoff(0.95)]
     assert len(rows) > 5
     for row in rows:
@@ -123,16 +123,16 @@ def test_errors_of_a_joined_fit_are_those_of_nonlinear_regression():
 def test_moving_a_change_is_a_full_refit():
     data = series(600, jump=1.0).assign(x=lambda d: d["x"] + (d["t"] / 100) ** 2)
     result = polycp.fit("y ~ t", data, fixed="x", n_changepoints=1, noise="ar1", **PLAIN)
-    fit, t = result._fit, data["t"].to_numpy(float)
+    fit, t = result._analysis, data["t"].to_numpy(float)
     quantities = polycp.inference.coefficients.of_jump(fit, 0)
     window, times = (
-        contrast.windows(fit, quantities, loose=True)[0],
+        contrast.runs(fit, quantities, loose=True)[0],
         fit.trend.knots[0] + np.r_[-9, 4],
     )
     found = contrast._refitted(window, quantities, 0, times, window.refitted(0, times, 0))[0]
     for time, values in zip(times, found, strict=True):
         x = np.column_stack([t**0, t, data["x"], t >= time, np.maximum(t - time, 0), data["y"]])
-        white = fit.noise.structures[:1].whiten(x)[0]
+        white = fit.noise.models[:1].whiten(x)[0]
         assert_allclose(values, np.linalg.lstsq(white[:, :-1], white[:, -1])[0][3:], rtol=1e-6)
 
 
@@ -176,8 +176,10 @@ def test_replicated_doses_keep_their_textbook_errors():
     dose = np.repeat(np.arange(7.0), 6)
     data = {"dose": dose, "y": 2 * np.minimum(dose, 3) + np.random.default_rng(1).normal(size=42)}
     result = polycp.fit("y ~ dose", data, changepoints=[3], continuity=0)
-    assert len(result.noise.weights) > 1
     assert_allclose(result.tidy(adjust=True)["std_error"], result.bse)
+    timed = polycp.fit("y ~ t", {"t": dose, "y": data["y"]}, changepoints=[3], continuity=0)
+    assert len(timed.noise.weights) > 1
+    assert_allclose(timed.tidy(adjust=True)["std_error"], timed.bse)
 
 
 def test_under_a_random_walk_a_step_is_the_difference_and_the_levels_keep_the_mean():

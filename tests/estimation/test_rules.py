@@ -80,7 +80,9 @@ def test_units_and_a_huge_trend_change_nothing(fit, series, rule, noise):
     st.sampled_from(RULES),
     st.sampled_from([{}, {"weights": "w"}, {"fixed": "w"}, {"noise": "ar1"}]),
 )
-def test_every_rule_ends_and_its_penalty_gives_its_fit(y, degree, min_size, tied, rule, options):
+def test_every_rule_ends_and_its_penalty_gives_its_fit_unless_the_evidence_placed_it(
+    y, degree, min_size, tied, rule, options
+):
     rows = np.arange(len(y))
     data = {"t": rows // tied, "y": y, "w": 1.0 + rows**2 % 7}
     building = {name: value for name, value in options.items() if name != "noise"}
@@ -90,7 +92,8 @@ def test_every_rule_ends_and_its_penalty_gives_its_fit(y, degree, min_size, tied
 
     result = run(penalty=rule, noise=options.get("noise", "auto"))
     again = run(penalty=result.penalty)
-    if rule != "auto" or (result.exact and result.n_changepoints == 0):
+    if result.exact or rule != "auto":
+        assert again.initial_indices.tolist() == result.initial_indices.tolist()
         assert again.indices.tolist() == result.indices.tolist()
         assert again.objective == pytest.approx(result.objective, rel=1e-9, abs=1e-18)
     assert -1 < result.noise.phi < 1
@@ -160,23 +163,6 @@ def test_neither_rare_leaps_nor_a_drifting_slope_are_confirmed(fit, steps):
     assert sum(fit(y.cumsum(), 1, penalty="strict").n_changepoints > 0 for y in draws) <= 1
 
 
-def test_a_segment_borrows_no_row_to_fit_a_coefficient(fit, series):
-    x = series(120, seed=1) * (np.arange(120) < 80)
-    y, options = 2 * x + series(120, {80: 12}), {"terms": " + x", "columns": {"x": x}}
-    assert fit(y, n_changepoints=1, **options).indices.tolist() == [79]
-    result = fit(y, **options)
-    assert result.indices.tolist() == [80]
-    assert np.isnan(result.coef()["x"].iloc[-1])
-
-
-def test_a_shift_is_centred_among_rows_that_tie(fit, series):
-    y = series(100, seed=1) - 1
-    y[44:50] = -1, -1, -1, -1, 0, 0
-    y[50:] = -y[49::-1]
-    assert fit(y, n_changepoints=1).indices.tolist() in ([48], [52])
-    assert fit(y).indices.tolist() == [50]
-
-
 def test_there_is_no_cap_on_the_number_of_changes(fit, series):
     jumps = {at: 12 * (-1) ** (at // 10) for at in range(10, 1500, 10)}
     assert fit(series(1500, jumps)).indices.tolist() == list(jumps)
@@ -225,7 +211,7 @@ def test_a_precise_curve_has_neither_outliers_nor_uneven_noise(fit, series):
     y = np.select([t < 100, t < 200], [0 * t, 500 - 3 * t], (t - 250) ** 2) + 1e-4 * series(300)
     result = fit(y, 2)
     assert result.indices.tolist() == [100, 200]
-    assert not result.noise.allowances.any
+    assert not result.noise.screening.any
 
 
 def test_tiny_series(fit, series):

@@ -11,7 +11,7 @@ from polycp.noise.correlation import family
 
 
 def profile_of(result, k=0):
-    return changes(result._fit)[k].profile
+    return changes(result._analysis)[k].profile
 
 
 def ends(result, level=0.95):
@@ -63,7 +63,7 @@ def test_quiet_rows_count_for_more_than_loud_ones(series, spline_rss):
     data = series([(0.7, 0, 8)])
     data.loc[140:, "y"] += 4 * data["x"][140:]
     result = polycp.fit("y ~ t", data, n_changepoints=1)
-    data["w"] = result.noise.allowances.spread**-2
+    data["w"] = result.noise.screening.spread**-2
     assert data["w"][0] > 4 * data["w"][199]
     rss = np.array([spline_rss(data, 1, [x], [-1], weighted=True) for x in data["t"][4:197]])
     profile = profile_of(result)
@@ -82,7 +82,7 @@ def test_the_variance_is_near_that_of_the_windows_worst_contrast(degree, phi):
     powers = np.vander(rows / 80, degree + 1)
     leaves = np.eye(80) - powers @ np.linalg.pinv(powers)
     worst = np.linalg.eigvalsh(leaves @ phi ** abs(rows - rows[:, None]) @ leaves)[-1]
-    ours = family("ar1", "", 1.0, (phi,), (1,)).spectrum(np.pi * (degree + 1) / 80)
+    ours = family((phi,), (1,)).spectrum(np.pi * (degree + 1) / 80)
     assert ours == pytest.approx([worst], rel=0.25)
 
 

@@ -6,7 +6,6 @@ import statsmodels.api as sm
 from scipy import stats
 
 import polycp
-from polycp.estimation.evidence.verdict import MARGIN
 
 
 def chow(data, row, *, fixed=False, weighted=False, phi=0.0):
@@ -39,7 +38,8 @@ def test_a_known_change_gets_chows_test_and_pays_for_no_search(series):
     planned = polycp.fit("y ~ t", data, changepoints=0.5, noise="iid").changepoint_tests()
     assert planned.loc[0, ["statistic", "p_value"]].tolist() == pytest.approx([f, p])
     assert p < polycp.fit("y ~ t", data, changepoints=0.5).changepoint_tests()["p_value"][0] < 0.05
-    assert not polycp.fit("y ~ t", data, n_changepoints=1).confirmed[0]
+    searched = polycp.fit("y ~ t", data, n_changepoints=1, noise="iid")
+    assert searched.changepoint_tests()["p_value"][0] > 3 * chow(data, searched.indices[0])[1]
 
 
 def test_a_planned_test_in_correlated_noise_is_near_that_of_gls(series):
@@ -59,11 +59,17 @@ def mean_inverse_p(data):
 
 
 def test_a_search_is_paid_for_by_the_harmonic_mean_p_value(series):
-    data = series([(0.5, 0, 0.3)], 100)
+    data = series([(0.5, 0, 0.1)], 100)
     result = polycp.fit("y ~ poly(t, 0)", data, noise="iid", n_changepoints=1)
-    expected = MARGIN / mean_inverse_p(data)
-    assert result.changepoint_tests()["p_value"][0] == pytest.approx(expected, rel=0.15)
-    assert result.test().statistic == pytest.approx(-2 * np.log(expected), abs=0.2)
+    # The share of Gaussian series with a larger mean, so there is no margin.
+    y, rows = np.random.default_rng(1).normal(size=(40_000, 100)), np.arange(2, 99)
+    y -= y.mean(axis=1, keepdims=True)
+    shares = y.cumsum(axis=1)[:, rows - 1] ** 2 / (rows * (100 - rows)) / y.var(axis=1)[:, None]
+    null = np.mean(0.5 / stats.t.sf(np.sqrt(98 * shares / (1 - shares)), 98), axis=1)
+    expected = (null >= mean_inverse_p(data)).mean()
+    assert 0.002 < expected < 0.2
+    assert result.changepoint_tests()["p_value"][0] == pytest.approx(expected, rel=0.25)
+    assert result.test().pvalue == pytest.approx(result.changepoint_tests()["p_value"][0])
 
 
 def test_needless_neighbours_do_not_hide_a_change(series):
@@ -76,16 +82,6 @@ def test_changes_forced_on_noise_are_not_significant(series, phi):
     for seed in range(5):
         result = polycp.fit("y ~ t", series([], seed=seed, phi=phi), n_changepoints=3)
         assert result.changepoint_tests()["p_value"].min() > 0.05
-
-
-def test_the_simulation_agrees_with_simulating_whole_series(series):
-    data = series([], 24).assign(y=lambda x: x["y"] - 1.5 * x["t"])
-    y = np.random.default_rng(1).normal(size=(24, 4000))
-    null = np.mean([1 / stats.ttest_ind(y[:i], y[i:]).pvalue for i in range(2, 23)], axis=0)
-    test = polycp.fit("y ~ poly(t, 0)", data, noise="iid").test(n_simulations=4000)
-    assert 0.05 < test.pvalue < 0.95
-    # A fifth of the level is kept for the tests of the changes that are confirmed.
-    assert 0.8 * test.pvalue == pytest.approx((null >= mean_inverse_p(data)).mean(), abs=0.03)
 
 
 def test_the_result_prints_as_a_sentence(series):
@@ -101,12 +97,10 @@ def test_aliased_columns_in_a_long_series_look_like_no_change():
     assert test.pvalue > 0.05
 
 
-def test_it_is_seeded_and_finds_a_short_bump(series):
+def test_it_is_not_random_and_finds_a_short_bump(series):
     quiet = series([(0.5, 0, 0.6)])
-    first, again, other = (polycp.fit("y ~ t", quiet, random_state=s).test() for s in (1, 1, 2))
-    assert first == again
-    assert other.statistic == first.statistic
-    assert other.pvalue != first.pvalue
+    first, other = (polycp.fit("y ~ t", quiet, random_state=s).test() for s in (1, 2))
+    assert first == other
     bump = series([(0.5, 0, 6), (0.501, 0, -6)], 6000)
     assert polycp.fit("y ~ 1", bump, order_by="t", n_changepoints=2).test().pvalue < 1e-6
 

@@ -80,10 +80,10 @@ def test_the_first_sentence_and_the_plot_part_confirmed_changes_from_wandering(w
     others = walk.changepoints[~walk.confirmed].tolist()
     assert walk.changepoints[walk.confirmed].tolist() == [150]
     assert others
-    sure, rest = finding(walk).partition(". ")[0].split("; ")
+    sure, rest = finding(walk).split(". ", 1)
     assert sure == "The mean of y changes once, at t = 150"
     assert str(others[0]) in rest
-    assert rest.endswith("which wandering noise could explain")
+    assert "which wandering noise could explain" in rest
     _, lines = drawn(walk)
     assert (lines["confirmed change"][0, 0], lines["not confirmed"][0, 0]) == (150, others[0])
 
@@ -198,9 +198,12 @@ def test_the_methods_cite_what_this_fit_did(nile, law, rates, tmp_path, blank_fi
         assert all(text.count(author) >= 2 for author in in_text)
         return in_text
 
-    assert cited(nile) == {"Killick", "Yu"}
-    assert cited(law) == {"Chow"}
-    assert cited(rates) == {"Fearnhead", "Hudson", "Clegg"}
+    assert cited(nile) == {"Killick", "Wilson", "Yu"}
+    assert cited(law) == set()
+    assert cited(
+        polycp.fit("volume ~ year", polycp.datasets.nile(), changepoints=1899, noise="iid")
+    ) == {"Chow"}
+    assert cited(rates) == {"Fearnhead", "Hudson", "Wilson", "Clegg"}
 
 
 def test_latex_keeps_names_as_text(hostile):

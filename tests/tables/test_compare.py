@@ -5,8 +5,10 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy.special import softmax
 
 import polycp
+from polycp.noise.models import candidates
 
 
 def test_compare(frame):
@@ -43,13 +45,18 @@ def test_f_test_of_a_joined_fit_under_ar1_noise():
     data = {"t": t, "y": 0.05 * np.maximum(t - 80, 0) + noise}
     result = polycp.fit("y ~ t", data, changepoints=80, continuity=0, noise="ar1")
     x = np.column_stack([t**0, t, np.maximum(t - 80, 0)])
-    tests = []
-    for phi in result.noise.structures.correlations.at([1])[:, 0]:
+    models, tests, log_weights = candidates(("ar1",), 150.0), [], []
+    for phi, prior in zip(models.at([1])[:, 0], models.prior, strict=True):
         correlation = phi ** np.abs(t - t[:, None])
         whole, split = (sm.GLS(data["y"], x[:, :k], correlation).fit() for k in (2, 3))
         tests.append(split.compare_f_test(whole)[:2])
-    row = result.compare(degrees=[], folds=0).iloc[0]
-    assert_allclose([row["f_statistic"], row["p_value"]], result.noise.weights @ tests, rtol=1e-6)
+        log_dets = (
+            np.linalg.slogdet(correlation)[1] - np.linalg.slogdet(split.normalized_cov_params)[1]
+        )
+        log_weights.append(np.log(prior) - (log_dets + 147 * np.log(split.ssr)) / 2)
+    row, (statistics, p_values) = result.compare(degrees=[], folds=0).iloc[0], np.transpose(tests)
+    assert row["f_statistic"] == pytest.approx(statistics[np.argmax(log_weights)], rel=1e-6)
+    assert row["p_value"] == pytest.approx(softmax(log_weights) @ p_values, rel=1e-6)
     assert row["p_value"] == pytest.approx(result.changepoint_tests()["p_value"][0], rel=1e-6)
 
 

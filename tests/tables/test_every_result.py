@@ -73,7 +73,7 @@ def test_tables_are_whole_and_agree(frame, formula, change, options):
     assert len(result.kinds) == len(result.knots) == result.n_changepoints
     np.testing.assert_allclose(made["get_prediction"]["mean"], result.fittedvalues, atol=1e-8)
     adjusted = made["adjusted"].dropna(subset="conf_low_textbook")
-    if result.noise.kind == "iid" and not result._fit.allowances.any:
+    if result.noise.kind == "iid" and not result._analysis.screening.any:
         assert not (adjusted["conf_low"] > adjusted["conf_low_textbook"] + 1e-9).any()
     for segment in result.segments[:3]:
         ols, rows = segment.ols, segment.data

@@ -3,27 +3,36 @@
 from dataclasses import replace
 
 from polycp.estimation import pilot
-from polycp.estimation.rules import explain
-from polycp.estimation.rules.choice import Choice
 from polycp.estimation.solver import Solution, Solver, bic_price
-from polycp.options import Options
+from polycp.estimation.steps import Step
+from polycp.noise import Posterior
+from polycp.noise.models import AR1
+from polycp.trend import TrendFit
 
 # The iteration settles in a few searches, and stops if it meets a fit twice; this bounds its time.
 _MOST_SEARCHES = 40
 
 
-def by_bic(solver: Solver, options: Options) -> Choice:
-    """Choose by BIC for independent noise."""
-    found = settle(solver)
-    is_exact = pilot.explains_all(solver, found)
-    return Choice(found, explain.EXACT if is_exact else explain.bic(solver.sample, found))
+def by_bic(solver: Solver, noise: str) -> tuple[Solution, Step]:
+    """Choose by BIC for independent noise; or for AR(1) noise, if that was asked for."""
+    found = settle(solver, correlated=noise == AR1)
+    if pilot.explains_all(solver, found):
+        return found, Step("noiseless")
+    return found, Step("bic", _persistence(solver.fit(found.trend)) if noise == AR1 else 0)
 
 
-def settle(solver: Solver) -> Solution:
+def _persistence(fit: TrendFit) -> float:
+    """Return the residuals' AR(1) coefficient, or 0 if that is negative."""
+    posterior = Posterior.of(fit, AR1)
+    return max(float(posterior.weights @ posterior.models.correlations.at([1])[:, 0]), 0.0)
+
+
+def settle(solver: Solver, *, correlated: bool = False) -> Solution:
     """Find a penalty whose optimum has residuals that call for that same penalty.
 
     There can be several. Starting low finds the one with the most changes: from above, changes
-    that are not yet fitted would pass for noise, and keep the penalty high.
+    that are not yet fitted would pass for noise, and keep the penalty high. If the noise
+    is ``correlated``, its variance is the long-run one of AR(1).
     """
     sample, least = solver.sample, pilot.least_penalty(solver.cache)
     found = solver.at(pilot.bic_level(solver))
@@ -42,7 +51,8 @@ def settle(solver: Solver) -> Solution:
             continue
         met[key] = found
         variance = 1.0 if fit.dispersion_known else fit.rss / max(fit.df_resid, 1)
-        penalty = bic_price(sample, solver.order) * variance
+        phi = _persistence(fit) if correlated else 0.0
+        penalty = bic_price(sample, solver.order) * variance * (1 + phi) / (1 - phi)
         if not found.count and penalty >= found.penalty and not sample.fixed.shape[1]:
             return replace(found, penalty=penalty)
         found = solver.at(max(penalty, least))

@@ -1,73 +1,113 @@
-"""The default: the changes that are confirmed, and in wandering noise the bends one sees too."""
+"""The default: screen, propose, test, and in wandering noise describe. See docs/default.md."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from polycp.estimation.evidence import Support, find_support
-from polycp.estimation.evidence.placement import centred
-from polycp.estimation.evidence.proposals import SHORT
-from polycp.estimation.rules import bends, explain
-from polycp.estimation.rules.choice import Choice, nearest_count
-from polycp.estimation.solver import Solution, Solver, bic_price
+from polycp.estimation import assumptions
+from polycp.estimation.pilot import rough
+from polycp.estimation.record import Fit
+from polycp.estimation.rules.confirmation import Confirmation, is_plausible
+from polycp.estimation.rules.description import describe
+from polycp.estimation.rules.nearest import nearest_count
+from polycp.estimation.rules.proposal import propose
+from polycp.estimation.solver import Solution, Solver
+from polycp.estimation.solvers import solver_for
+from polycp.estimation.steps import Step
+from polycp.evidence import Tests
+from polycp.noise import INDEPENDENT, Posterior
 from polycp.options import Options
-from polycp.trend import NO_CHANGE, Trend
+from polycp.sample import Sample
+from polycp.screening import Screening, screen
+from polycp.trend import NO_CHANGE, Trend, fit_trend
 
 
-def by_evidence(solver: Solver, options: Options) -> Choice:
-    """Choose the changes by their evidence, and find the penalty that comes nearest to them."""
-    support = find_support(solver.sample, options, solver)
-    trend, penalty = centred(support.judge, support.trend), support.first.penalty
-    describes = options.penalty == "auto" and support.posterior.wanders
-    rejoins = options.continuity == "auto" and solver.sample.degree > 0
+def by_evidence(
+    sample: Sample, solver: Solver, options: Options, screening: Screening | None = None
+) -> Fit:
+    """Choose the changes by their tests, and find the penalty that comes nearest to them."""
+    screening = screening or screen(sample, options.season, options.outliers)
+    if assumptions.presumes_independence(sample, options):
+        fit = _under(INDEPENDENT, sample, solver, options, screening)
+        if not assumptions.rejects_independence(sample, screening, fit.trend):
+            return fit
+    return _under(options.noise, sample, solver, options, screening)
 
-    # The reader looks past the season and the outliers, but sees loud stretches as they are.
-    allowances, seen, text = replace(support.allowances, spread=None), solver, explain.CONFIRMED
-    if allowances.any and (describes or rejoins):
-        seen = solver.for_sample(allowances.evened(solver.sample))
-    if describes:
-        drawn, text = bends.few_bends(seen, support), explain.FEW_BENDS
-        if drawn is None:
-            penalty = max(bends.visible_penalty(seen), penalty)
-            drawn, text = seen.at(penalty).trend, explain.visible(bends.VISIBLE)
-        trend = bends.with_confirmed(solver, _refined(seen, drawn, options), trend)
+
+def _under(noise: str, sample: Sample, solver: Solver, options: Options, found: Screening) -> Fit:
+    """Run the rule under one value of ``noise=``."""
+    setting, screening = (
+        assumptions.setting_for(sample, options, found, noise),
+        found.under(options.noise),
+    )
+    rejoins = options.continuity == "auto" and sample.degree > 0
+    searched = solver_for(sample, Options(), solver.cache).expect_many() if rejoins else solver
+    searched = _screened(searched, screening)
+    held = searched.for_sample(rough(searched).sample) if searched.sample.fixed.size else searched
+
+    trend, penalty = propose(held, setting)
+    proposal = Tests(setting, trend)
+    tests = Confirmation(held, setting).run(proposal)
+    confirmed = tests.trend
+    if confirmed.joined and held is not searched:
+        confirmed = searched.with_count(confirmed.count).trend
+    trend, steps = confirmed, [Step("propose", held.lowers_degrees), Step("test")]
+
+    # The reader looks past the season and the outliers, but sees the variance as it is.
+    seen = (
+        _screened(solver, replace(screening, spread=None))
+        if rejoins or screening.spread is not None
+        else searched
+    )
+    if options.penalty == "auto" and _wanders(sample, screening, confirmed, noise):
+        trend, described = describe(seen, proposal, confirmed, penalty, options.refine)
+        steps += described
     if rejoins and trend.count:
         trend = seen.with_count(trend.count).trend
+        steps.append(Step("rejoin", trend.count))
 
-    nearest = _nearest(solver, trend, penalty, support)
-    for optimum in (_refined(solver, nearest.trend, options), nearest.trend):
-        if _agrees(solver, optimum, trend, support):
-            return Choice(nearest, text, support, optimum)
-    found = Solution(trend, solver.cost(trend), nearest.penalty, exact=not trend.count)
-    return Choice(found, text, support, trend)
+    # The paper's estimator is the answer wherever the evidence allows.
+    solution = _nearest(solver, trend, penalty)
+    for optimum, refined in (solver.step_two(solution.trend, options.refine), (solution.trend, ())):
+        if np.array_equal(optimum.knots, trend.knots):
+            steps += refined
+            break
+        if trend is tests.trend and not screening.any and (passed := _accepted(optimum, tests)):
+            tests, trend, confirmed = passed, optimum, optimum
+            steps += refined
+            break
+    else:
+        solution = Solution(trend, solver.cost(trend), solution.penalty, exact=False)
+        steps.append(Step("place"))
+    made = tests.made if np.array_equal(tests.trend.knots, trend.knots) else ()
+    return Fit(sample, options, solution, trend, tuple(steps), noise, found, confirmed, made)
 
 
-def _refined(solver: Solver, trend: Trend, options: Options) -> Trend:
-    return solver.refined(trend, options.refine) if options.refine and trend.count else trend
+def _screened(solver: Solver, screening: Screening) -> Solver:
+    return solver.for_sample(screening.weighted(solver.sample)) if screening.any else solver
 
 
-def _nearest(solver: Solver, trend: Trend, penalty: float, support: Support) -> Solution:
-    """Return the optimum of the user's own model with about as many changes, in few searches."""
-    if not support.allowances.any and solver.at(penalty).count == trend.count:
-        return solver.at(penalty)
+def _wanders(sample: Sample, screening: Screening, trend: Trend, noise: str) -> bool:
+    fit = fit_trend(screening.working(sample), trend)
+    return Posterior.of(fit, noise, screening.kept_spread).wanders
+
+
+def _nearest(solver: Solver, trend: Trend, penalty: float) -> Solution:
+    """Return the optimum of the user's own model whose number of changes is nearest."""
     if not trend.count:
         return replace(solver.unchanged(), penalty=max(solver.cost(NO_CHANGE), penalty))
     weakest = max(float(solver.costs(trend).gains(solver.indices(trend)).min()), 0.0)
-    if solver.sample.n <= SHORT:
-        return nearest_count(solver, trend.count, max(penalty, weakest / 2))
-    # One search must do: between what the residuals call for, and the weakest change's gain.
-    usual = max(penalty, bic_price(solver.sample) * solver.cost(trend) / solver.sample.n)
-    return solver.at(max(math.sqrt(usual) * math.sqrt(weakest), penalty / 2))
+    # Any penalty between the proposal's and the weakest change's gain is likely to do.
+    return nearest_count(solver, trend.count, math.sqrt(penalty) * math.sqrt(weakest) or penalty)
 
 
-def _agrees(solver: Solver, optimum: Trend, trend: Trend, support: Support) -> bool:
-    """Tell whether an optimum's changes are, or may as well be, the chosen ones."""
-    if optimum.count != trend.count:
-        return False
-    if not len(moved := np.flatnonzero(optimum.knots != trend.knots)):
-        return True
-    if support.allowances.any or trend is not support.trend:
-        return False
-    plausible = all(support.verdict(k).accepts(optimum.knots[k]) for k in moved.tolist())
-    return plausible and solver.rank(optimum) <= solver.rank(trend)
+def _accepted(optimum: Trend, tests: Tests) -> Tests | None:
+    """Return the tests of an optimum, if its places are plausible and it is confirmed too."""
+    if optimum.count != tests.trend.count:
+        return None
+    moved = np.flatnonzero(optimum.knots != tests.trend.knots).tolist()
+    if not all(is_plausible(tests.of(k), optimum.knots[k]) for k in moved):
+        return None
+    others = Tests(tests.setting, optimum)
+    return others if all(others.of(k).evidence.confirmed for k in moved) else None

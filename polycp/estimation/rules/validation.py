@@ -7,12 +7,11 @@ import numpy as np
 
 from polycp.errors import OptionError
 from polycp.estimation import pilot
-from polycp.estimation.rules import explain
 from polycp.estimation.rules.bic import settle
-from polycp.estimation.rules.choice import Choice, nearest_count
+from polycp.estimation.rules.nearest import nearest_count
 from polycp.estimation.solver import Solution, Solver, tie
+from polycp.estimation.steps import Step
 from polycp.families import FAMILIES
-from polycp.options import Options
 from polycp.sample import Sample
 from polycp.trend import TrendFit
 
@@ -26,7 +25,7 @@ _THOROUGH_ROWS = 2000
 _MOST_STEPS = 100
 
 
-def by_validation(solver: Solver, options: Options) -> Choice:
+def by_validation(solver: Solver) -> tuple[Solution, Step]:
     """Choose the optimum with the number of changes that predicts best.
 
     It is the number that carries over: a penalty chosen on half the rows would give too many
@@ -47,7 +46,7 @@ def by_validation(solver: Solver, options: Options) -> Choice:
         )
     best = _best_candidate(solver.for_sample(train), _predictable(train, sample.take(held)))
     found = nearest_count(solver, best.count, pilot.bic_level(solver))
-    return Choice(found, explain.validated(found, best.count))
+    return found, Step("cv", best.count)
 
 
 def _predictable(train: Sample, held: Sample) -> Sample:

@@ -16,14 +16,14 @@ NUMBERS = ("adjusted p", "planned p")
 
 def change_row(view: View, k: int) -> dict[str, str]:
     """Return the cells of a change: its time, interval, kind and test."""
-    order, change = view.fit.trend.orders[k], view.changes[k]
+    order, change = view.analysis.trend.orders[k], view.changes[k]
     row = {view.design.axis.name: view.when(k)}
     if not view.known and not view.noiseless:
         gaps = only_if(len(view.spans(k)) > 1, " (gaps)")
         row[f"{percent(view.level)} interval"] = view.interval(k) + gaps
     if not view.known:
         row["kind"] = kind_text(change.kind) + only_if(view.steps_and_bends(k), " and slope")
-    row["joined"] = only_if(view.fit.options.continuity == "auto", joined_in(order))
+    row["joined"] = only_if(view.analysis.options.continuity == "auto", joined_in(order))
     if not view.noiseless:
         row[f"{'planned' if view.known else 'adjusted'} p"] = p_value(view.p_value(k))
         row["confirmed"] = "no" if k in view.doubtful else "yes"
@@ -36,12 +36,12 @@ def change_table(view: View) -> Table:
     rows = [{"change": ordinal(k)} | change_row(view, k) for k in shown]
     kinds = {view.changes[k].kind for k in shown if not view.known}
     notes = [
-        "The time of a joined change is its knot, where the pieces meet."
-        if view.fit.trend.joined
+        f"The {view.place} of a joined change is its knot, where the pieces meet."
+        if view.analysis.trend.joined
         else "A change point is the first row of the new segment."
     ]
     if not view.known and not view.noiseless:
-        notes[0] += " The interval spans the times that a likelihood ratio test accepts."
+        notes[0] += f" The interval spans the {view.place}s that a likelihood ratio test accepts."
         if any(len(view.spans(k)) > 1 for k in shown):
             notes[0] += ' With "gaps", it rejects some inside: the profile plot shows which.'
     if "unclear" in kinds:
@@ -50,10 +50,11 @@ def change_table(view: View) -> Table:
         notes[0] += " The kind is the smoothest that the data allow; the truth may be sharper."
     if not view.noiseless:
         valid = "hold for all changes at once, however the changes were chosen"
-        valid = "take each time as chosen beforehand" if view.known else valid
+        valid = f"take each {view.place} as chosen beforehand" if view.known else valid
         notes.append(
             f"The p-values follow the noise model, and {valid}. "
-            "A change is confirmed if its p-value is at most 0.05."
+            "A change is confirmed if its p-value is at most 0.05. result.evidence() has it under "
+            "each kind of noise."
         )
     title = "Change points"
     if len(shown) < view.count:
@@ -81,7 +82,7 @@ def jump_table(view: View) -> Table:
     powers = view.sample.degree + 1
     shown = view.strongest(min(len(view.shown_changes), max(60 // powers, 1)))
     table = tables.jumps(view.analysis, shown)
-    table = table[table["order"].to_numpy() > view.fit.trend.orders[table["change"]]]
+    table = table[table["order"].to_numpy() > view.analysis.trend.orders[table["change"]]]
     changes, orders = table["change"].tolist(), table["order"].tolist()
     firsts = [row == 0 or k != changes[row - 1] for row, k in enumerate(changes)]
     columns = [
@@ -92,8 +93,8 @@ def jump_table(view: View) -> Table:
         Column("term", [term_text(view.design.term_names[x]) for x in orders], text=True)
     )
     notes = [
-        "A jump is the coefficient after the change less the one before, with both pieces in "
-        "powers of the time since the change."
+        "A jump is the coefficient after a change less the one before, with both pieces in "
+        f"powers of {view.labels.variable} less its value there."
         + only_if(
             len(table) < powers * len(shown),
             " Terms that the fit joins cannot jump, and are left out.",
@@ -114,8 +115,8 @@ def jump_table(view: View) -> Table:
         columns.append(Column("size κ", [f"{x:.3g}" for x in table["kappa"]]))
         columns.append(Column("strength ρ", [f"{x:.3g}" for x in table["rho"]]))
         notes[0] += (
-            " κ is the jump's size with time mapped to [0, 1], and ρ also counts the rows on each "
-            "side."
+            " κ is the jump's size with the axis mapped to [0, 1], and ρ also counts the rows on "
+            "each side."
         )
     if len(shown) < view.count:
         notes.append(f"Of {view.count:,} changes, these are the strongest; result.jumps() has all.")

@@ -14,7 +14,7 @@ def percent_tables(view: View) -> list[Table]:
     """Return each segment's percent change and their average, if the trend is log-linear."""
     if not view.grows:
         return []
-    labels, edges, trend = view.labels, view.edges, view.fit.trend
+    labels, edges, trend = view.labels, view.edges, view.analysis.trend
 
     def end(k: int, row: int) -> str:
         return view.when(k) if 0 <= k < view.count and trend.orders[k] >= 0 else labels.at(row)

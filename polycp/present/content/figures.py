@@ -40,17 +40,19 @@ def fit_figure(view: View, kind: str = "fit") -> Figure:
     elif view.count > MOST_MARKED:
         caption += " Ticks at the foot mark the changes."
     if view.has_band:
-        caption += " Bands hold for each time on its own, and allow for the noise model."
+        caption += f" Bands hold for each {view.place} on its own, and allow for the noise model."
     if view.wanders and view.count:
         caption += " The curve follows the wandering, which the band and the sizes leave out."
     if sample.degree >= 0 and (sample.fixed.size or sample.covariates.size):
         caption += " The trend is drawn with the other terms at their means."
-    caption += only_if(len(view.fit.noise.outliers), " The curve is fitted without the outliers.")
+    caption += only_if(
+        len(view.analysis.noise.outliers), " The curve is fitted without the outliers."
+    )
     caption += only_if(sample.offset is not None, " The curve includes the offset.")
     if sample.n > MOST_POINTS:
         caption += (
             f" Of the {sample.n:,} rows, the points are a sample, and the highest and lowest of "
-            "each short stretch of time."
+            "each short stretch."
         )
     return Figure(drawing(view, kind), caption, f"Plot of {what}. {headline(view)}", 3.2)
 
@@ -66,7 +68,7 @@ def profile_figures(view: View) -> list[Figure]:
     for k in sorted(uncertain[:_MOST_PROFILES]):
         parts = only_if(len(spans[k]) > 1, f", in {len(spans[k]):,} separate stretches")
         which = f"{ordinal(k)} change, {view.labels.located(view.when(k))}"
-        caption = f"The {which}: times below the cut-off are plausible{parts}."
+        caption = f"The {which}: {view.place}s below the cut-off are plausible{parts}."
         alt = f"Likelihood ratio profile of the {which}, plausible from {view.interval(k)}{parts}."
         figures.append(Figure(drawing(view, "profile", change=k), caption, alt, _SMALL))
     return figures
@@ -112,10 +114,12 @@ def diagnostic_figures(view: View) -> list[Figure | Gallery]:
     crowded = view.regression.rank**2 > view.sample.n
     in_time = Figure(
         drawing(view, "residuals"),
-        "Residuals in time. They should scatter evenly about zero, with no pattern left."
-        + only_if(view.fit.noise.season.periods, " The season is taken out.")
-        + only_if(len(view.fit.noise.outliers), " The two plots below leave out the outliers."),
-        f"Plot of the residuals against time. They run from {number(low)} to {number(high)}.",
+        "Residuals in order. They should scatter evenly about zero, with no pattern left."
+        + only_if(view.analysis.noise.season.periods, " The season is taken out.")
+        + only_if(
+            len(view.analysis.noise.outliers), " The two plots below leave out the outliers."
+        ),
+        f"Plot of the residuals in order. They run from {number(low)} to {number(high)}.",
         2.1,
     )
     quantiles = Figure(

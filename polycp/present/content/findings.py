@@ -1,24 +1,29 @@
 """The finding in plain sentences, how sure it is, and what could overturn it."""
 
 from polycp.inference.cautions import cautions as cautions_of
-from polycp.inference.scan import ChangeTest
+from polycp.inference.significance import ChangeTest
 from polycp.present.content import sizes
-from polycp.present.content.headline import headline, rival, shape
+from polycp.present.content.assumptions import axis, disagreement
+from polycp.present.content.headline import headline, only_drawn, rival, shape
 from polycp.present.document import Callout, Facts
 from polycp.present.view import View
 from polycp.present.wording import counted, only_if, p_clause, percent, sentence
 
-_PLANNED = "assumes a date that was chosen without looking at the data"
+_PLANNED = "assumes a change point that was chosen without looking at the data"
 
 
 def finding(view: View, most: int) -> Callout:
     """Return the headline, and the size of up to ``most`` of the changes."""
     if view.known and view.count == 1:
         return _intervention(view)
-    lead, chosen = " ".join([headline(view), *sizes.growth(view)]), view.strongest(most)
-    if len(chosen) < view.count:
-        lead += f" The {len(chosen)} strongest are:"
-    points = [_describe(view, k) for k in chosen]
+    lead = " ".join(filter(None, [headline(view), *sizes.growth(view), disagreement(view)]))
+    drawn = only_drawn(view)
+    # Of what a search drew, only the confirmed changes are described one by one.
+    among = [k for k in range(view.count) if not (drawn and k in view.doubtful)]
+    chosen = view.strongest(most, among)
+    if len(chosen) < len(among):
+        lead += f" The {len(chosen)} strongest changes are:"
+    points = [_describe(view, k) for k in chosen] + [drawn] * bool(drawn)
     if view.known and view.count and not view.noiseless:
         points.append(f"Each planned test {_PLANNED}.")
     if not view.count:
@@ -43,29 +48,36 @@ def certainty(view: View, test: ChangeTest | None) -> Facts:
         return Facts([("Evidence", "The fit is exact: it leaves no noise to test against.")])
     evidence = [_confirmation(view)] if view.count else []
     evidence += [_any_change(view, test)] if test else []
-    pairs = [("Evidence", " ".join(evidence)), ("Noise", view.fit.noise.explanation)]
+    pairs = [
+        ("Evidence", " ".join(evidence)),
+        ("Noise", view.analysis.noise.explanation),
+        ("Axis", axis(view)),
+    ]
     # The default weighs the evidence, and so does not aim at the least squares optimum.
-    aimed = view.fit.options.rule not in ("known", "auto", "strict")
-    if view.count and aimed and not view.fit.solution.exact:
-        pairs.append(("Search", "The search could not prove that no other times fit better."))
+    aimed = view.analysis.options.rule not in ("known", "auto", "strict")
+    if view.count and aimed and not view.analysis.fit.solution.exact:
+        pairs.append(("Search", "The search could not prove that no other places fit better."))
     return Facts([(label, text) for label, text in pairs if text])
 
 
 def cautions(view: View) -> list[Callout]:
     """Return a box of what the residuals show that the model does not allow for, if anything."""
     labels = view.labels
-    messages = [x.worded(lambda row: labels.named(labels.at(row))) for x in cautions_of(view.fit)]
+    messages = [
+        x.worded(lambda row: labels.named(labels.at(row))) for x in cautions_of(view.analysis)
+    ]
     return [Callout("Caution", points=messages, warning=True)] if messages else []
 
 
 def _intervention(view: View) -> Callout:
     """Return the finding at one given date: an interrupted time series."""
     when = view.labels.located(view.when(0))
-    lead = sentence(f"{when}, the given time, {sizes.movement(view, 0, named=True)}")
+    lead = sentence(f"{when}, the given {view.place}, {sizes.movement(view, 0, named=True)}")
     points = sizes.impact(view, 0)
     if not view.noiseless:
         verdict = "does not confirm" if view.doubtful else "confirms"
         lead += f" The planned test {verdict} a change ({p_clause(view.p_value(0))})."
+        lead = f"{lead} {disagreement(view)}".rstrip()
         points.append(f"The test {_PLANNED}.")
     return Callout("Finding", lead, points)
 
@@ -76,7 +88,9 @@ def _describe(view: View, k: int) -> str:
         return sentence(f"{place}, {sizes.movement(view, k)}")
     if not view.known:
         spans = view.spans(k)
-        reach = ": that time alone" if spans[0][0] == spans[-1][1] else f" {view.interval(k)}"
+        reach = (
+            f": that {view.place} alone" if spans[0][0] == spans[-1][1] else f" {view.interval(k)}"
+        )
         place += f" ({percent(view.level)} interval{reach}{only_if(len(spans) > 1, ', with gaps')})"
     test = f"{'planned test,' if view.known else 'adjusted'} {p_clause(view.p_value(k))}"
     verdict = (

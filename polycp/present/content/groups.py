@@ -31,7 +31,7 @@ def finding(survey: Survey) -> Callout:
         lead = f"Changes in {name} are confirmed in {changed:,} of {groups}: "
         lead += f"{counted(total, 'change')} in all."
     points = []
-    if first.known or first.fit.options.rule == "count":
+    if first.known or first.analysis.options.rule == "count":
         each = counted(first.count, "given change" if first.known else "change")
         points.append(f"Each group was fitted with {each}, as asked.")
     if doubted := [view for view in survey.changed if view.doubtful]:
@@ -139,7 +139,7 @@ def _slopes(view: View) -> Floats:
 
 
 def _caution_kinds(view: View) -> list[str]:
-    return list(dict.fromkeys(x.kind.replace("_", " ") for x in cautions_of(view.fit)))
+    return list(dict.fromkeys(x.kind.replace("_", " ") for x in cautions_of(view.analysis)))
 
 
 def change_table(survey: Survey) -> Table:

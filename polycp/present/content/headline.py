@@ -11,18 +11,18 @@ _TIMES = ("once", "twice", "three times", "four times", "five times")
 def headline(view: View) -> str:
     """Return the whole finding in a sentence."""
     what, everything = subject(view), list(range(view.count))
-    asked = view.fit.options.rule == "count"
+    asked = view.analysis.options.rule == "count"
     if not view.count:
         if view.known or asked:
             return sentence(f"{what} was fitted with no change, as asked")
-        if not view.fit.cache.max_changepoints:
+        if not view.analysis.cache.max_changepoints:
             return f"There are too few rows to look for a change in {what}."
         return f"No change was found in {what}."
     where = _where(view, everything)
     if view.known:
         lead = f"{what} was fitted with {counted(view.count, 'given change')}, {where}"
     elif asked:
-        verb = "is best fitted by" if view.fit.solution.exact else "was fitted with"
+        verb = "is best fitted by" if view.analysis.fit.solution.exact else "was fitted with"
         lead = f"{what} {verb} {counted(view.count, 'change')} (as asked) {where}"
     elif len(view.tested) < view.count:
         lead = f"the fit draws {counted(view.count, 'change')} in {what}, {where}"
@@ -45,12 +45,14 @@ def subject(view: View) -> str:
 
 def rival(view: View) -> str:
     """Return what could explain a change that is not confirmed."""
-    return "wandering noise" if view.wanders else "chance"
+    if view.wanders:
+        return "wandering noise"
+    return "chance" if view.analysis.noise.posterior.independent else "correlated noise"
 
 
 def shape(view: View) -> str:
     """Return what the mean is within a segment, such as ``a cubic in year``."""
-    design, degrees = view.design, view.fit.trend.degrees
+    design, degrees = view.design, view.analysis.trend.degrees
     degree, covariates = view.sample.degree, listed(variable_texts(design.covariate_names), 6)
     if degree < 0 or (covariates and not degree):
         return f"a regression on {covariates}" + only_if(degree < 0, " with no intercept")
@@ -63,19 +65,28 @@ def shape(view: View) -> str:
 
 
 def _found(view: View) -> str:
-    """Say what a search found: the confirmed changes as changes, and the rest as only drawn."""
+    """Say what a search found: the confirmed changes alone."""
     doubtful = view.doubtful
     sure = [k for k in view.tested if k not in doubtful]
     times = _TIMES[len(sure) - 1] if 0 < len(sure) <= len(_TIMES) else f"{len(sure):,} times"
-    if not doubtful:
-        return sentence(f"{subject(view)} changes {times}, {_where(view, sure)}")
-    count = "one" if len(doubtful) == 1 else f"{len(doubtful):,}"
-    rest = f"{_where(view, doubtful)}, which {rival(view)} could explain"
     if not sure:
-        return f"No change in {subject(view)} is confirmed; the fit draws {count}, {rest}."
-    return sentence(
-        f"{subject(view)} changes {times}, {_where(view, sure)}; the fit draws {count} more, not "
-        f"confirmed, {rest}"
+        return f"No change in {subject(view)} is confirmed."
+    return sentence(f"{subject(view)} changes {times}, {_where(view, sure)}")
+
+
+def only_drawn(view: View) -> str:
+    """Return a sentence on the changes that a search drew and the headline leaves out."""
+    if (
+        view.analysis.options.count is not None
+        or len(view.tested) < view.count
+        or not view.doubtful
+    ):
+        return ""
+    one, more = len(view.doubtful) == 1, only_if(len(view.doubtful) < view.count, "also ")
+    count = "one bend" if one else f"{len(view.doubtful):,} bends"
+    return (
+        f"The fit {more}draws {count}, {_where(view, view.doubtful)}, which {rival(view)} could "
+        f"explain: {'it is' if one else 'they are'} not confirmed."
     )
 
 

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 
 from polycp._version import __version__
+from polycp.evidence.subsets import ODDS
+from polycp.noise import INDEPENDENT
 from polycp.present.content.findings import predictor
 from polycp.present.content.headline import shape
 from polycp.present.content.model import joined_in
+from polycp.present.content.search import explanation
 from polycp.present.document import Block, Paragraph, References
 from polycp.present.view import View
-from polycp.present.wording import counted, listed, number, only_if, percent
+from polycp.present.wording import counted, listed, only_if, percent
 
 # A source is listed if the paragraph holds its key.
 _SOURCES = {
@@ -30,13 +33,11 @@ _SOURCES = {
     "Association 107, 1590-1598.",
     "Wedderburn 1974": "Wedderburn RWM (1974). Quasi-likelihood functions, generalized linear "
     "models, and the Gauss-Newton method. Biometrika 61, 439-447.",
+    "Wilson 2020": "Wilson DJ (2020). Generalized mean p-values for combining dependent tests: "
+    "comparison of generalized central limit theorem and robust risk analysis. Wellcome Open "
+    "Research 5, 55.",
     "Yu et al. 2020": "Yu Y, Chatterjee S, Xu H (2020). Localising change points in piecewise "
     "polynomials of general degrees. arXiv:2007.09910.",
-}
-_RULES = {
-    "bic": "The number of changes was chosen by the Bayesian information criterion.",
-    "cv": "The number of changes was chosen by cross-validation.",
-    "count": "The number of changes was fixed beforehand.",
 }
 
 
@@ -44,7 +45,7 @@ def methods(views: Sequence[View], by: str = "") -> list[Block]:
     """Return the paragraph and its references, for one fit or for the groups of ``by``."""
     view = views[0]
     parts = [only_if(by, f"Each group of {by} was analysed on its own."), _model(view)]
-    parts.append("The times of change were fixed beforehand." if view.known else _search(views))
+    parts.append(_search(views))
     if not all(x.noiseless for x in views):
         added = only_if(any(x.adds_to_model for x in views), ", with any season and outliers")
         parts.append(f"The noise was modelled in each group{added}." if by else _noise(view))
@@ -64,7 +65,7 @@ def methods(views: Sequence[View], by: str = "") -> list[Block]:
 
 
 def _model(view: View) -> str:
-    design, family, order = view.design, view.scale.family, view.fit.options.continuity
+    design, family, order = view.design, view.scale.family, view.analysis.options.continuity
     text = f"We modelled {predictor(view)} as {shape(view)} between change points"
     text += only_if(view.sample.degree < 1, f" in {design.axis.name}")
     if order is not None:
@@ -84,44 +85,28 @@ def _model(view: View) -> str:
 
 
 def _search(views: Sequence[View]) -> str:
-    view, exact = views[0], all(x.fit.solution.exact for x in views)
-    options, gaussian = view.fit.options, view.scale.family.is_gaussian
-    cost, joined = (
-        "residual sum of squares" if gaussian else "deviance",
-        options.continuity is not None,
-    )
-    by_evidence = options.rule in ("auto", "strict")
-    source = "Bai and Perron 2003" if options.rule == "count" else "Killick et al. 2012"
-    source = (
-        only_if(gaussian and view.sample.degree == 1, "Fearnhead et al. 2019") if joined else source
-    )
-    text = f"Changes were {'proposed' if by_evidence else 'placed'} by "
-    text += f"{'an exact' if exact else 'a'} search for the least {cost}"
-    text += only_if(joined and exact, " over the observed times") + only_if(source, f" ({source})")
-    text += only_if(not (exact or by_evidence), ", whose result is not proved to be the least")
-    if joined:
-        text += only_if(not options.knots_on_rows, ". Knots could lie between rows (Hudson 1966)")
-    elif options.refine and gaussian:
-        text += ", and each was refined between its neighbours (Yu et al. 2020)"
-    if by_evidence:
-        text += ". They were kept if the test below confirmed them."
-        if options.rule == "auto" and any(x.wanders for x in views):
-            text += " Where the noise wandered, the main bends were also drawn, as a description."
-    else:
-        given = f"Each change had to lower the {cost} by {number(view.fit.solution.penalty)}."
-        text += f". {_RULES.get(options.rule, given)}"
+    view, options = views[0], views[0].analysis.options
+    if view.known:
+        return "The change points were fixed beforehand."
+    # Groups differ in which steps ran, and the one with the most stands for them.
+    fullest = max(views, key=lambda x: len(x.analysis.fit.steps))
+    text = explanation(fullest, cited=True)
+    if len({explanation(x, cited=True) for x in views}) > 1:
+        text = f"The steps depended on the data; for {fullest.name} they were these. {text}"
+    if options.continuity is not None and not options.knots_on_rows:
+        text += " Knots could lie between rows (Hudson 1966)."
     if len({x.sample.min_size for x in views}) == 1:
         text += f" A segment had at least {counted(view.sample.min_size, 'observation')}."
     return text
 
 
 def _noise(view: View) -> str:
-    noise = view.fit.noise
+    noise = view.analysis.noise
     allowed = ["uneven variance"] * noise.uneven
     allowed += [f"a season ({listed(noise.season.names)})"] * bool(noise.season.periods)
     allowed += ["overdispersion"] * (not view.scale.family.is_gaussian)
     text = f"The likeliest model for the residuals was {noise.description}."
-    if view.fit.options.noise != "auto":
+    if view.analysis.noise_option != "auto":
         text = f"The residuals were taken as {noise.description}."
     text += only_if(allowed, f" Tests and adjusted intervals also allowed for {listed(allowed)}.")
     count = len(noise.outliers)
@@ -129,11 +114,27 @@ def _noise(view: View) -> str:
 
 
 def _tests(views: Sequence[View]) -> str:
-    found = any(view.count for view in views)
-    if views[0].known:
-        return only_if(found, "Each change had a planned F test at its given time (Chow 1960).")
-    level = percent(views[0].level)
-    return (
-        "A change was called confirmed if its p-value, adjusted for the search and averaged over "
-        "the plausible models of the noise, was at most 0.05."
-    ) + only_if(found, f" The {level} intervals for the times invert a likelihood ratio test.")
+    view, found = views[0], any(view.count for view in views)
+    options = {x.analysis.noise_option for x in views}
+    averaged = ""
+    if options != {INDEPENDENT}:
+        kinds = "independent, AR(1), ARMA and random walk noise"
+        kinds = kinds if "auto" in options else "that kind of noise"
+        averaged = (
+            f" Its p-value was averaged over generalised least squares models of {kinds}, weighted "
+            "by their posterior probabilities"
+        )
+    if view.known:
+        test = "Each change had a planned F test at its given place"
+        test += only_if(not averaged and view.scale.family.is_gaussian, " (Chow 1960)")
+        return only_if(found, f"{test}.{averaged}{only_if(averaged, '.')}")
+    text = (
+        "A change was tested by F tests at all its possible places, combined by their harmonic "
+        "mean p-value (Wilson 2020)"
+        + only_if(view.scale.family.is_gaussian, ", with an allowance for heavy tails")
+        + f".{averaged}"
+        + only_if(averaged, f", at prior odds of {ODDS:g} for each of the first two changes.")
+        + " It was called confirmed if that p-value was at most 0.05."
+    )
+    intervals = f" Its {percent(view.level)} interval inverts a likelihood ratio test."
+    return text + only_if(found, intervals)

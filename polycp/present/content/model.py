@@ -12,8 +12,10 @@ import pandas as pd
 from polycp import tables
 from polycp._version import __version__
 from polycp.options import OPTIONS, is_real
+from polycp.present.content.assumptions import axis
 from polycp.present.content.findings import predictor
 from polycp.present.content.headline import shape
+from polycp.present.content.search import explanation
 from polycp.present.document import Code, Facts
 from polycp.present.view import View
 from polycp.present.wording import counted, listed, number, only_if
@@ -29,7 +31,7 @@ def call(view: View, *, complete: bool, by: Sequence[Any] = ()) -> Code:
     Unless it must be ``complete``, a long list of known changes is cut short. With
     ``by``, it is the call that fits each group.
     """
-    design, options = view.design, view.fit.options
+    design, options = view.design, view.analysis.options
     given = options.given | ({"fixed": design.fixed} if design.fixed else {})
     named = [
         f"{name}={'mask' if name == 'subset' else _source(given[name])}"
@@ -56,13 +58,13 @@ def call(view: View, *, complete: bool, by: Sequence[Any] = ()) -> Code:
 
 def model_facts(view: View) -> Facts:
     """Return the data that were used, the model, what was chosen and why, and how well it fits."""
-    estimate = view.fit
     pairs = [
         ("Data", _data(view)),
         ("Model", description(view)),
         ("Joins", _joins(view)),
-        ("Search", estimate.explanation),
-        ("Noise", estimate.noise.explanation),
+        ("Search", explanation(view)),
+        ("Noise", view.analysis.noise.explanation),
+        ("Axis", axis(view)),
         ("Fit", _quality(view) + only_if(view.adds_to_model, _AS_WRITTEN)),
     ]
     return Facts([(label, text) for label, text in pairs if text])
@@ -96,7 +98,7 @@ def _data(view: View) -> str:
 
 def description(view: View) -> str:
     """Return the model in a sentence or three."""
-    text = f"{'In each segment' if view.fit.trend.degrees is None else 'Segment by segment'}, "
+    text = f"{'In each segment' if view.analysis.trend.degrees is None else 'Segment by segment'}, "
     text += f"{predictor(view)} is {shape(view)}."
     if not view.scale.family.is_gaussian:
         text += f" The family is {view.scale.family.name}."
@@ -106,15 +108,13 @@ def description(view: View) -> str:
         text += f" All segments share the fixed terms {view.design.fixed}."
     if not view.known:
         text += f" A segment has at least {counted(view.sample.min_size, 'row')}"
-        text += (
-            only_if(view.sample.min_duration, f", and spans at least {view.fit.options.min_size}")
-            + "."
-        )
+        size = view.analysis.options.min_size
+        text += only_if(view.sample.min_duration, f", and spans at least {size}") + "."
     return text
 
 
 def _joins(view: View) -> str:
-    asked, joined = view.fit.options.continuity, int((view.fit.trend.orders >= 0).sum())
+    asked, joined = view.analysis.options.continuity, int((view.analysis.trend.orders >= 0).sum())
     if asked is None or not view.count:
         return ""
     if asked == "auto":
@@ -122,7 +122,9 @@ def _joins(view: View) -> str:
     else:
         text = f"The pieces are joined in {joined_in(asked)} at every change"
     return (
-        text + only_if(view.fit.options.knots_on_rows, ", with the knots on observed times") + "."
+        text
+        + only_if(view.analysis.options.knots_on_rows, ", with the knots on observed values")
+        + "."
     )
 
 
@@ -140,9 +142,8 @@ def _quality(view: View) -> str:
     freedom = counted(row["df_resid"], "degree of freedom", "degrees of freedom")
     if not view.scale.family.is_gaussian:
         dispersion = number(round(view.regression.rss / row["df_resid"], 8), 3)
-        return (
-            f"Deviance {number(round(view.fit.deviance, 8))} on {freedom}; dispersion {dispersion}."
-        )
+        deviance = number(round(view.analysis.deviance, 8))
+        return f"Deviance {deviance} on {freedom}; dispersion {dispersion}."
     text = f"Residual SD {number(row['sigma'])} on {freedom}"
     if np.isfinite(share := row["r_squared"]):
         # Enough digits that a good fit is not called a perfect one.

@@ -71,9 +71,11 @@ def fixed_tables(view: View) -> list[Table]:
 
 def _needs_adjusting(view: View) -> bool:
     """Tell whether anything was estimated or allowed for that a textbook interval leaves out."""
-    noise, searched = view.fit.noise, view.count and not view.known
+    noise, searched = view.analysis.noise, view.count and not view.known
     plain = (
-        noise.kind == "iid" and len(noise.weights) == 1 and not (noise.uneven or view.adds_to_model)
+        noise.posterior.independent
+        and len(noise.weights) == 1
+        and not (noise.uneven or view.adds_to_model)
     )
     plain = plain and view.scale.family.is_gaussian
     return not view.noiseless and bool(searched or not plain)
@@ -92,7 +94,9 @@ def _columns(view: View, table: pd.DataFrame, wider: pd.DataFrame | None) -> lis
     numbers = zip(table["estimate"], table["std_error"], *ends, strict=True)
     rows = [[*with_error(x[1], *x[:2]), *_ends(*x[:4]), *_ends(*x[:2], *x[4:])] for x in numbers]
     names = ["interval"] if wider is None else ["textbook", "adjusted"]
-    normal = view.fit.options.cov_type != "nonrobust" or not view.scale.family.estimates_dispersion
+    normal = (
+        view.analysis.options.cov_type != "nonrobust" or not view.scale.family.estimates_dispersion
+    )
     columns = [
         terms,
         Column("estimate", [row[0] for row in rows]),
@@ -148,7 +152,8 @@ def _basis_note(view: View) -> str:
             f"Each polynomial is in powers of ({name} - start){unit}, so level and slope are "
             "those at the segment's first row. The coefficients of result.segments[k]."
             f"{'ols' if view.scale.family.is_gaussian else 'glm'} differ because they are those of "
-            "the formula as R reads it: poly() is orthogonal, and a plain time counts from zero."
+            "the formula as R reads it: poly() is orthogonal, and a plain "
+            "variable counts from zero."
         )
     return text + only_if(
         others and sample.degree >= 0, " The level is with all other terms at zero."
@@ -158,7 +163,10 @@ def _basis_note(view: View) -> str:
 def _inference_note(view: View, *, adjust: bool) -> str:
     if view.noiseless:
         return ""
-    rule, correlated = view.fit.options.covariance, view.fit.noise.kind != "iid"
+    rule, correlated = (
+        view.analysis.options.covariance,
+        not view.analysis.noise.posterior.independent,
+    )
     searched = view.count and not view.known
     assumed = ["the changes as known"] * bool(view.count)
     assumed += ["the noise as independent"] * (
@@ -173,7 +181,7 @@ def _inference_note(view: View, *, adjust: bool) -> str:
         text += " model, and so need not be centred on the estimate."
         if view.adds_to_model:
             text += " They and the adjusted estimates also allow for any season and outliers."
-    if (view.fit.trend.orders >= 0).any():
+    if (view.analysis.trend.orders >= 0).any():
         text += " The coefficients are the joined fit's, not those of separate regressions."
     return text.strip()
 

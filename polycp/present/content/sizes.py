@@ -44,7 +44,7 @@ def _means(view: View, k: int) -> str:
 
 def _coefficients(view: View, k: int) -> str:
     change, powers = view.changes[k], view.sample.degree + 1
-    free = [order for order in range(powers) if order > view.fit.trend.orders[k]]
+    free = [order for order in range(powers) if order > view.analysis.trend.orders[k]]
     if view.known or change.kind == "unclear":
         orders = [order for order in free if order < 2] or free[:1]
     elif change.kind == "covariates":
@@ -72,7 +72,7 @@ def unchanged(view: View) -> str:
     others = view.sample.covariates.size or view.sample.fixed.size or view.scale.model_scale
     if degree not in (0, 1) or view.grows or view.at_limit or (others and not degree):
         return ""
-    found = contrast(view.fit, of_segment(view.fit, 0), view.level, adjust=True)
+    found = contrast(view.analysis, of_segment(view.analysis, 0), view.level, adjust=True)
     value = np.array([found.estimate, found.low, found.high])[:, degree]
     if not np.isfinite(value[0]) or (view.wanders and not degree):
         return ""
@@ -130,12 +130,12 @@ def _trend_movements(view: View, k: int, orders: list[int]) -> list[str]:
         return []
     if view.wanders and k in view.doubtful and not view.known:
         # Such a change only describes the data, so its size is the one that is drawn.
-        sides = of_sides(view.fit, k).values(view.drawn).reshape(2, -1).T
+        sides = of_sides(view.analysis, k).values(view.drawn).reshape(2, -1).T
         jumps = np.repeat(np.diff(sides), 3, axis=1)
     else:
-        found = contrast(view.fit, of_jump(view.fit, k), view.level, adjust=True)
+        found = contrast(view.analysis, of_jump(view.analysis, k), view.level, adjust=True)
         jumps = np.array([found.estimate, found.low, found.high]).T
-        sides = adjusted_values(view.fit, of_sides(view.fit, k)).reshape(2, -1).T
+        sides = adjusted_values(view.analysis, of_sides(view.analysis, k)).reshape(2, -1).T
     parts = []
     for order in orders:
         jump = jumps[order]
@@ -180,9 +180,9 @@ def _slope(view: View, jump: Floats, sides: Floats) -> str:
 
 
 def _covariate(view: View, k: int, column: int, name: str) -> str:
-    before, after = (of_segment(view.fit, j).on_segments for j in (k, k + 1))
+    before, after = (of_segment(view.analysis, j).on_segments for j in (k, k + 1))
     difference = Quantities(k, k + 2, lambda x: np.hstack((-before(x), after(x)))[[column]])
-    found = contrast(view.fit, difference, view.level, adjust=True)
+    found = contrast(view.analysis, difference, view.level, adjust=True)
     jump = np.r_[found.estimate, found.low, found.high]
     return f"the coefficient of {name} {_moves(view, jump) if abs(jump[0]) > 0 else 'changes'}"
 

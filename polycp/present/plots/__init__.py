@@ -37,7 +37,7 @@ def draw(
     elif kind == "coef":
         series.draw_coefficient(ax, view, term)
     elif kind == "path":
-        path = tables.path(view.fit) if table is None else table
+        path = tables.path(view.analysis) if table is None else table
         models.draw_path(ax, view, path)
     elif kind == "compare":
         models.draw_comparison(ax, table)

@@ -38,7 +38,7 @@ def draw_acf(ax: Axes, view: View) -> None:
     label_axes(ax, "lag, in rows", "autocorrelation")
     if view.noiseless:
         return say(ax, _NO_RESIDUALS)
-    noise, residuals = view.fit.noise, view.tame_residuals
+    noise, residuals = view.analysis.noise, view.tame_residuals
     n = len(residuals)
     lags = np.arange(1, min(max(int(10 * np.log10(n)), 1), 60, n - 1) + 1)
     reach = ndtri((1 + view.level) / 2) / np.sqrt(n)
@@ -46,7 +46,7 @@ def draw_acf(ax: Axes, view: View) -> None:
     ax.axhspan(-reach, reach, color=FIT, alpha=SHADE, linewidth=0, label=label)
     ax.axhline(0, color=DATA, linewidth=0.6)
     strokes(ax, (lags, lags), (0, _autocorrelations(residuals, lags)), color=FIT, linewidth=1.6)
-    if noise.kind != "iid":
+    if not noise.posterior.independent:
         left = _autocorrelations(noise.innovations, lags)
         ax.plot(lags, left, "o", color=CHANGE, markersize=3, label="left by the noise model")
     ax.set_xlim(0, lags[-1] + 1)

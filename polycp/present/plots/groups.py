@@ -57,7 +57,7 @@ class SharedAxis:
     def knots(self, view: View, *, confirmed: bool) -> Floats:
         """Return the coordinates of a group's confirmed changes, or of its others."""
         doubtful = np.isin(np.arange(view.count), view.doubtful)
-        return self.at(view, view.fit.trend.knots[doubtful != confirmed])
+        return self.at(view, view.analysis.trend.knots[doubtful != confirmed])
 
 
 def draw_lines(survey: Survey, shared: SharedAxis, ax: Axes) -> None:

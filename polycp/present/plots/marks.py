@@ -33,7 +33,7 @@ def time_axis(ax: Axes, view: View, y_label: str, *, close_up: bool = False) -> 
 
 def mark_changes(ax: Axes, view: View, timeline: Timeline) -> None:
     """Draw a line at each change or, if those would hide the data, a tick at the foot."""
-    x = timeline(view.fit.trend.knots)
+    x = timeline(view.analysis.trend.knots)
     doubtful = np.isin(np.arange(view.count), view.doubtful)
     sure = "confirmed change" if doubtful.any() and len(view.tested) == view.count else "change"
     for places, label, style in (
@@ -52,7 +52,7 @@ def mark_changes(ax: Axes, view: View, timeline: Timeline) -> None:
 
 def mark_outliers(ax: Axes, view: View, timeline: Timeline, values: Floats) -> None:
     """Cross the rows that the tests set aside. Far ones go to the edge, with their values."""
-    rows = view.fit.noise.outliers
+    rows = view.analysis.noise.outliers
     if not len(rows):
         return
     x, y, rest = timeline(view.sample.t[rows]), values[rows], np.delete(values, rows)
@@ -92,7 +92,7 @@ def shade_plausible(
 ) -> None:
     """Shade each stretch of a change's plausible times, at full height or in a lane at the top."""
     t, (low, high) = view.sample.t, np.transpose(view.spans(k))
-    if view.fit.trend.orders[k] < 0 or view.fit.options.knots_on_rows:
+    if view.analysis.trend.orders[k] < 0 or view.analysis.options.knots_on_rows:
         # A stretch of rows reaches half way to those beside it, so that a single row shows.
         low = (low + t[np.maximum(np.searchsorted(t, low) - 1, 0)]) / 2
         high = (high + t[np.minimum(np.searchsorted(t, high, "right"), len(t) - 1)]) / 2
@@ -113,7 +113,7 @@ def name_changes(ax: Axes, view: View, timeline: Timeline) -> None:
     """Write the changes' times above the plot: as many as have room, the confirmed ones first."""
     if not 0 < view.count <= MOST_MARKED:
         return
-    x, names = timeline(view.fit.trend.knots), [view.when(k) for k in range(view.count)]
+    x, names = timeline(view.analysis.trend.knots), [view.when(k) for k in range(view.count)]
     ax.get_xlim()  # This settles the limits, on which the places depend.
     inches = ax.get_xaxis_transform().transform(np.c_[x, 0 * x])[:, 0] / ax.figure.dpi
     width = 0.66 * float(ax.xaxis.label.get_fontsize()) / 72 * max(map(len, names))

@@ -14,7 +14,10 @@ from polycp.present.wording import number
 def draw_path(ax: Axes, view: View, path: pd.DataFrame) -> None:
     """Draw the optimal number of changes against the penalty; a wide step is a stable answer."""
     label_axes(ax, "penalty λ", "number of changes")
-    ranges, used = path[["penalty_high", "penalty_low"]].to_numpy(), view.fit.solution.penalty
+    ranges, used = (
+        path[["penalty_high", "penalty_low"]].to_numpy(),
+        view.analysis.fit.solution.penalty,
+    )
     ends = np.append(ranges, used)
     ends = ends[np.isfinite(ends) & (ends > 0)]
     if (view.noiseless and not view.count) or not len(ends):

@@ -23,7 +23,7 @@ def draw_profile(ax: Axes, view: View, change: int | None = None) -> None:
     profiles = [view.changes[k].profile for k in chosen]
     top = _HEIGHT * max(profile.cutoff(view.level) for profile in profiles)
     for k, profile in zip(chosen, profiles, strict=True):
-        knot, statistic = view.fit.trend.knots[k : k + 1], profile.statistic
+        knot, statistic = view.analysis.trend.knots[k : k + 1], profile.statistic
         low = np.r_[
             np.flatnonzero(statistic <= top),
             np.searchsorted(profile.times, knot),
@@ -35,7 +35,7 @@ def draw_profile(ax: Axes, view: View, change: int | None = None) -> None:
             np.minimum(statistic[near], 100 * top),
         )
         rows = outline(times, statistic)
-        dotted = len(rows) <= 60 and len(chosen) == 1 and view.fit.trend.orders[k] < 0
+        dotted = len(rows) <= 60 and len(chosen) == 1 and view.analysis.trend.orders[k] < 0
         x, marker = timeline(times[rows]), "o" if dotted else ""
         ax.plot(x, statistic[rows], color=FIT, linewidth=1.2, marker=marker, markersize=3)
         cutoff, label = [profile.cutoff(view.level)] * 2, "cut-off" if k == chosen[0] else ""

@@ -72,7 +72,7 @@ def draw_close_up(ax: Axes, view: View, first: int, stop: int) -> None:
     timeline = marks.time_axis(ax, view, view.scale.label, close_up=True)
     scatter(ax, timeline, view.sample.t[rows], view.scale.observed()[rows])
     ax.plot(*_fitted_line(view, timeline, first, stop), color=FIT, linewidth=1.4)
-    for place in timeline(view.fit.trend.knots[first : stop - 1]):
+    for place in timeline(view.analysis.trend.knots[first : stop - 1]):
         ax.axvline(place, **CHANGE_LINE)
 
 
@@ -96,7 +96,7 @@ def draw_coefficient(ax: Axes, view: View, term: str | None = None) -> None:
     label += only_if(order < degree, " at the segment's start")
     label += only_if(view.scale.model_scale, f" ({view.scale.model_scale} scale)")
     timeline = marks.time_axis(ax, view, label)
-    edges = timeline(np.r_[view.sample.t[0], view.fit.trend.knots, view.sample.t[-1]])
+    edges = timeline(np.r_[view.sample.t[0], view.analysis.trend.knots, view.sample.t[-1]])
     if view.count <= MOST_MARKED and not view.noiseless:
         table = tables.tidy(view.analysis, view.level, adjust=True).iloc[order :: len(names)]
         for suffix, name, alpha in (("", "adjusted", SHADE), ("_textbook", "textbook", 2 * SHADE)):
@@ -118,7 +118,7 @@ def _draw_trend(ax: Axes, view: View, *, adjust: bool = False) -> Timeline:
     sample, timeline = view.sample, marks.time_axis(ax, view, view.scale.label)
     scatter(ax, timeline, sample.t, view.scale.observed(), "data")
     smooth = sample.degree >= 0 and view.count < _MOST_CURVES
-    seasonal = bool(view.fit.noise.season.periods)
+    seasonal = bool(view.analysis.noise.season.periods)
     others = sample.covariates.size or sample.fixed.size
     if others or seasonal or not smooth:
         points, alpha = _fitted_line(view, timeline, 0, view.count + 1), 0.5 if smooth else 0.9
@@ -135,7 +135,7 @@ def _draw_trend(ax: Axes, view: View, *, adjust: bool = False) -> Timeline:
 
 def _grid(view: View, k: int, points: int) -> Floats:
     """Return times across piece ``k``, which has its share of this many points."""
-    t, trend, (start, stop) = view.sample.t, view.fit.trend, view.edges[k : k + 2]
+    t, trend, (start, stop) = view.sample.t, view.analysis.trend, view.edges[k : k + 2]
     if not view.regression.pieces[k].estimable[: view.sample.degree + 1].all():
         # With too few distinct times, the polynomial is known only at them.
         return np.unique(t[start:stop])
@@ -156,14 +156,14 @@ def _on_scale(view: View, t: Floats, *predictors: Floats) -> Floats:
 def _piece(view: View, k: int, t: Floats, *, adjust: bool) -> Floats:
     """Return a piece, with other terms at their means: by least squares, or following the noise."""
     piece = of_piece(k, Points.typical(view.sample, t))
-    return adjusted_values(view.fit, piece) if adjust else piece.values(view.drawn)
+    return adjusted_values(view.analysis, piece) if adjust else piece.values(view.drawn)
 
 
 def _band(view: View, k: int, t: Floats) -> Floats:
     """Return the adjusted estimate of the trend at times in segment ``k``, and its interval."""
     if k in view.at_limit:
         return np.array([t, *np.full((3, len(t)), np.nan)])
-    return _interval(view, t, of_points(view.fit, k, Points.typical(view.sample, t)))
+    return _interval(view, t, of_points(view.analysis, k, Points.typical(view.sample, t)))
 
 
 def _old_trend(view: View, k: int, t: Floats) -> Floats:
@@ -175,7 +175,7 @@ def _old_trend(view: View, k: int, t: Floats) -> Floats:
 
 
 def _interval(view: View, t: Floats, quantities: Quantities, base: Floats | float = 0.0) -> Floats:
-    found = contrast(view.fit, quantities, view.level, adjust=True)
+    found = contrast(view.analysis, quantities, view.level, adjust=True)
     return _on_scale(view, t, *(base + x for x in (found.estimate, found.low, found.high)))
 
 
@@ -204,6 +204,6 @@ def _fitted_line(view: View, timeline: Timeline, first: int, stop: int) -> tuple
     t, edges, offset = view.sample.t, view.edges[first : stop + 1], view.sample.offset
     fitted = view.scale.mean(view.adjusted_fitted + (0.0 if offset is None else offset))
     rows = edges[0] + outline(t[edges[0] : edges[-1]], fitted[edges[0] : edges[-1]])
-    jumps = edges[1:-1][view.fit.trend.orders[first : stop - 1] < 0]
+    jumps = edges[1:-1][view.analysis.trend.orders[first : stop - 1] < 0]
     breaks = np.searchsorted(rows, jumps if stop - first <= _MOST_CURVES else jumps[:0])
     return tuple(np.insert(x, breaks, np.nan) for x in (timeline(t[rows]), fitted[rows]))

@@ -1,0 +1,12 @@
+"""The evidence for changes, under each kind of noise. docs/default.md states it in formulas.
+
+`subsets` finds which of some changes each kind supports. `scan` adds one change to a regression,
+at one place or at all. `searched` and `planned` turn F statistics into the `Evidence` of a change.
+"""
+
+from polycp.evidence.planned import planned_test
+from polycp.evidence.record import LEVEL, Evidence
+from polycp.evidence.scan import Scan
+from polycp.evidence.searched import Setting, Tests
+
+__all__ = ["LEVEL", "Evidence", "Scan", "Setting", "Tests", "planned_test"]

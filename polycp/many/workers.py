@@ -30,10 +30,15 @@ def share_out(
     """Return what the job makes of each part, in order. ``count`` hears how many are done."""
     from joblib import Parallel, delayed
 
-    # Each part is sent once, so a memory map of it would save nothing.
-    parallel = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
+    calls = (delayed(job)(part) for part in parts)
+    try:
+        # Each part is sent once, so a memory map of it would save nothing.
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
+    except ValueError:
+        # A backend such as "multiprocessing" hands over its results only at the end.
+        return list(Parallel(n_jobs=n_jobs, max_nbytes=None)(calls))
     with _deaf_children():
-        running = parallel(delayed(job)(part) for part in parts)
+        running = parallel(calls)
     done = []
     try:
         for result in running:

@@ -217,3 +217,8 @@ def test_groups_that_travel_together_keep_their_own_rows():
     results = fit_many("y ~ 1", data.assign(y=data["id"] * 1.0), by="id", changepoints=[])
     assert [result.nobs for result in results.values()] == sizes.tolist()
     np.testing.assert_allclose(results.coef()["level"], range(70), atol=1e-9)
+
+
+def test_a_backend_that_cannot_stream_its_results(shops):
+    with joblib.parallel_config("multiprocessing"):
+        assert changes(fit_many("y ~ t", shops, by="shop", n_jobs=2)) == TRUTH

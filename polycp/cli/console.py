@@ -1,5 +1,6 @@
 """Write to a terminal or a pipe, whatever its encoding, and in the command line's own terms."""
 
+import ast
 import codecs
 import os
 import re
@@ -11,6 +12,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from polycp.errors import PolycpWarning, ReportError
+from polycp.files.options import for_shell
 from polycp.options import OPTIONS
 
 _PLAIN = {
@@ -25,10 +27,11 @@ _NAMES += ["skip_rows", "skip_footer", "date_format", "newdata"]
 _COMPOUND = "|".join(name for name in _NAMES if "_" in name or name == "maxlags")
 _WORD = "|".join(name for name in _NAMES if "_" not in name)
 # Quoted text is the user's own, and is passed over. A plain word is an option only by its context.
+_TEXT = r"""'(?:\\.|[^'\\\n])*'|"(?:\\.|[^"\\\n])*\""""
 _OPTION = re.compile(
     rf"""(?P<quoted>(?<!\w)'[^'\n]*'|"[^"\n]*"|\n {{4}}.*)
-    |(?P<aside>\ \((?:in\ Python,[^()]*|[^()]*=[^()]*\ in\ Python)\))
-    |(?<![-\w])(?P<given>{_COMPOUND}|{_WORD})=(?=\S)
+    |(?P<aside>\ \((?:in\ Python,[^()]*|[\w.]+(?:=(?:{_TEXT}|[^()'"])*)?\ in\ Python)\))
+    |(?<![-\w])(?P<given>{_COMPOUND}|{_WORD})=(?P<value>{_TEXT}|[-\w(\[]?)
     |(?<![-\w])(?P<compound>{_COMPOUND})\b
     |(?:^|(?<=\ and\ ))(?P<word>{_WORD})(?=\ (?:must|names|are|leave|for|(?:and\ \w+\ )*conflict))
     """,
@@ -113,10 +116,13 @@ def in_flags(message: str) -> str:
     """Return a message with flags in place of Python's keywords."""
 
     def reword(match: re.Match[str]) -> str:
-        kind = match.lastgroup
-        if kind in ("quoted", "aside"):
-            return match[0] if kind == "quoted" else ""
-        return "--" + match[str(kind)].replace("_", "-") + " " * (kind == "given")
+        if match["quoted"] or match["aside"]:
+            return match["quoted"] or ""
+        name, value = match["given"] or match["compound"] or match["word"], match["value"]
+        if value and value[0] in "'\"":
+            with suppress(SyntaxError, ValueError):
+                value = for_shell(ast.literal_eval(value))
+        return "--" + name.replace("_", "-") + (f" {value}" if value else "")
 
     message = re.sub(r"\(see \.(failures|warnings)\)", r"(see --table \1=PATH)", message)
     return _OPTION.sub(reword, message)

@@ -1,6 +1,7 @@
 """The user's word on how a file is to be read."""
 
 import codecs
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
@@ -10,6 +11,7 @@ from polycp.errors import OptionError
 
 WHITESPACE = " "
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": WHITESPACE, "\\s+": WHITESPACE}
+_PLACEHOLDERS = {"skip_rows": "N", "skip_footer": "N", "sep": "CHAR", "date_format": "LAYOUT"}
 
 
 @dataclass
@@ -54,9 +56,22 @@ class ReadOptions:
             raise OptionError(f"{name} must be {expected}, not {value!r}.")
 
 
-def flag(name: str, value: str) -> str:
-    """Spell a reading option for the command line and for Python."""
-    return f"--{name.replace('_', '-')} {value} ({name}={value} in Python)"
+def flag(name: str, *values: str | int) -> str:
+    """Spell a reading option so that it can be pasted into a shell, or into Python.
+
+    Without values, a word in capitals stands for one.
+    """
+    option = "--na" if name == "na_values" else f"--{name.replace('_', '-')}"
+    if not values:
+        return f"{option} {_PLACEHOLDERS.get(name, 'NAME')} ({name}= in Python)"
+    flags = " ".join(f"{option} {for_shell(value)}" for value in values)
+    return f"{flags} ({name}={values[0] if len(values) == 1 else list(values)!r} in Python)"
+
+
+def for_shell(value: str | int) -> str:
+    """Quote a value, unless it is a number, so that a POSIX shell passes it on as it is."""
+    text = str(value)
+    return text if re.fullmatch(r"-?\d[\d.]*", text) else "'" + text.replace("'", "'\"'\"'") + "'"
 
 
 def _texts(values: Any) -> tuple[str, ...]:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from polycp.errors import OptionError, PolycpWarning, warn
+from polycp.errors import DataError, OptionError, PolycpWarning, warn
 from polycp.files.formats.decoding import decode
 from polycp.files.formats.delimited import split_text
-from polycp.files.formats.source import Source, format_of, load, unzip
+from polycp.files.formats.packed import unpack
+from polycp.files.formats.source import Source, format_of, load
 from polycp.files.formats.stored import stored_columns
 from polycp.files.formats.workbook import split_sheet
 from polycp.files.layout.body import find_table
@@ -122,18 +123,25 @@ def read_table(
 
 def read(source: Source, options: ReadOptions) -> Reading:
     """Read a table, and return what there is to say of it instead of warning."""
-    content, notes = load(source), list[str]()
-    unzipped = None if isinstance(content, str) else unzip(content, options.sheet, notes)
-    content = content if unzipped is None else unzipped
+    try:
+        return _read(load(source), options)
+    except MemoryError:
+        raise DataError("The table does not fit in memory. Save fewer rows or columns.") from None
+
+
+def _read(content: bytes | str, options: ReadOptions) -> Reading:
+    notes, sheet = list[str](), options.sheet
+    if not isinstance(content, str):
+        content, sheet = unpack(content, sheet, notes)
     form = format_of(content)
-    if options.sheet is not None and form != "workbook" and unzipped is None:
+    if sheet is not None and form != "workbook":
         raise OptionError("A sheet was asked for, but the file is not a workbook.")
     if isinstance(content, str):
         grid = split_text(content, options, notes)
     elif form == "text":
         grid = split_text(decode(content, options.encoding, notes), options, notes)
     elif form == "workbook":
-        grid = split_sheet(content, options, notes)
+        grid = split_sheet(content, sheet, options, notes)
     else:
         return Reading(stored_columns(content, form, options, notes), notes)
     table = arrange(find_table(grid, options, notes), options.wide, notes)

@@ -87,10 +87,17 @@ def test_skipping_to_the_data_loses_no_row():
     assert "no header" in said
 
 
-def test_a_second_table_is_pointed_out():
-    content = f"t,y\n{PLAIN}\nBy decade\nt,y\n2000,3\n2010,4\n"
-    assert "begin at line 11. To read the first alone, use --skip-footer 4" in read(content)[1]
-    assert read(content, skip_footer=4)[0]["y"].tolist() == Y
+@pytest.mark.parametrize(
+    "title", ["\nBy decade\n", "By decade\n", "\nBy decade\nMeans, rounded\n\n"]
+)
+def test_a_second_table_is_left_out_with_its_title(title):
+    content, above = f"t,y\n{PLAIN}{title}t,y\n2000,3\n2010,4\n", 9 + title.count("\n")
+    frame, said = read(content)
+    assert frame.to_dict("list") == {"t": YEARS, "y": Y}
+    assert f"To read it instead, use --skip-rows {above} " in said
+    assert read(content, skip_rows=above)[0]["y"].tolist() == [3, 4]
+    assert read(content, skip_footer=0)[0]["y"].tolist() == [*Y, 3, 4]
+    assert read(content, skip_footer=above - 6)[0]["y"].tolist() == Y
 
 
 def test_blanks_cannot_hide_a_missing_field():
@@ -423,3 +430,57 @@ def test_a_stored_table_counts_its_rows_from_one():
     content = pd.DataFrame({"y": Y}).to_parquet()
     rows = table.read(io.BytesIO(content), ReadOptions()).columns["y"].values.index
     assert (rows.name, rows[0]) == ("row", 1)
+
+
+@pytest.mark.parametrize(
+    ("top", "names"),
+    [
+        (
+            "A title,,,\n,,Net,\n,Gross or,GDP,Real\nYear,GDP,growth,wage\n",
+            ["Year", "GDP", "growth", "wage"],
+        ),
+        (
+            "A title,,,,\n,,Net,,\n,Gross or,GDP,Real,Money\nWhen,GDP,growth,rate,rate\n",
+            ["When", "Gross or GDP", "Net GDP growth", "Real rate", "Money rate"],
+        ),
+        (
+            "Date,Real,Real,Cost\n,price,wage,index\n",
+            ["Date", "Real price", "Real wage", "Cost index"],
+        ),
+        ("Year,Men,,Women\n,count,share,count\n", ["Year", "Men count", "share", "Women count"]),
+        ("t,y,y\ns,kg,m\n", ["t", "y_1", "y_2"]),
+    ],
+)
+def test_names_that_run_over_several_rows(top, names):
+    frame, _ = read(top + lines("{t},{y}" + ",1" * (len(names) - 2)))
+    assert list(frame) == names
+    assert frame.iloc[:, :2].to_numpy().T.tolist() == [YEARS, Y]
+
+
+@pytest.mark.parametrize(
+    "mark", ["HDR", "REM", "C", "rem", "//", "!", ";", "*", "--", "INFO:", ">"]
+)
+@pytest.mark.parametrize("sep", [" ", ",", "\t"])
+@pytest.mark.parametrize("names", [[], ["a", "b", "c"], ["year", "b", "c"]])
+def test_any_repeated_prefix_marks_a_comment(mark, sep, names):
+    said = ["Ice volume", "", "list, of, fields", "1 2001", "decimal year", "ends here"]
+    top = "".join(f"{mark} {text}\n" for text in said) + (sep.join(names) + "\n") * bool(names)
+    frame, _ = read(top + lines(sep.join(["{t}", "{y}", "1"])))
+    assert list(frame) == (names or ["V1", "V2", "V3"])
+    assert frame.iloc[:, :2].to_numpy().T.tolist() == [YEARS, Y]
+
+
+def test_rows_and_headers_that_begin_alike_are_no_comments():
+    assert read(lines("OSLO {t} {y}"))[0]["V3"].tolist() == Y
+    assert list(read("Dose study\nDose,y\n" + PLAIN)[0]) == ["Dose", "y"]
+    assert list(read("Site A\nSite B\nSite,year,y\n" + lines("a,{t},{y}"))[0]) == [
+        "Site",
+        "year",
+        "y",
+    ]
+
+
+def test_a_new_page_goes_on_with_the_table():
+    frame, said = read("t,y\n" + PLAIN.replace("2005", "\nPage two\nt,y\n2005"))
+    assert frame.to_dict("list") == {"t": YEARS, "y": Y}
+    assert "Page two" in said

@@ -16,7 +16,7 @@ _MARKS = {
 }
 _CODE_PAGES = ["cp1251", "cp1250", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
 _CODE_PAGES += ["cp932", "gbk", "cp949", "cp950"]
-_CURE = f"Name the right one with {flag('encoding', 'NAME')}, or save the file as UTF-8."
+_CURE = f"Name the right one with {flag('encoding')}, or save the file as UTF-8."
 _SAMPLE = 1 << 16
 
 
@@ -33,7 +33,7 @@ def decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     example = re.search(r"[^\s,;\"]{0,20}[^\x00-\x7f][^\s,;\"]{0,20}", _foreign_lines(text))
     notes.append(
         f"The file is not in UTF-8. It was read as {guess}, which gives "
-        f"{example[0] if example else ''!r}. If that is wrong, use {flag('encoding', 'NAME')}."
+        f"{example[0] if example else ''!r}. If that is wrong, use {flag('encoding')}."
     )
     return text
 

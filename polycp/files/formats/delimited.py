@@ -11,7 +11,7 @@ import pandas as pd
 
 from polycp.errors import DataError
 from polycp.files.formats.source import unsupported
-from polycp.files.layout.grid import Grid, from_rows, tidy_cells
+from polycp.files.layout.grid import Grid, check_shape, from_rows, tidy_cells
 from polycp.files.options import WHITESPACE, ReadOptions
 from polycp.files.values.cells import TIME_NAME, shorten, trim
 from polycp.files.values.kinds import kind_of
@@ -153,6 +153,7 @@ def _split_rectangle(text: str, sep: str) -> pd.DataFrame | None:
         return None
     try:
         names = [str(k) for k in range(len(next(_reader(text[: text.find("\n")], sep))))]
+        check_shape(text.count("\n") + 1, len(names))
         data = text.encode()
         table = arrow_csv.read_csv(
             pa.BufferReader(data),

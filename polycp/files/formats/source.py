@@ -1,81 +1,42 @@
 """Fetch a file's bytes, and tell its format from them, since suffixes mislead."""
 
 import errno
-import importlib
-import io
 import os
 import re
 import sys
-import zipfile
 from pathlib import Path
 from typing import IO, Any, Literal
 
 from polycp.errors import DataError, suggest
-from polycp.files.options import flag
 
 Source = str | os.PathLike[str] | IO[Any]
 
-_COMPRESSED = {b"\x1f\x8b": "gzip", b"BZh91AY": "bz2", b"\xfd7zXZ\0": "lzma"}
 _FOREIGN = {
-    b"%PDF-": "a PDF",
-    b"\x89PNG": "a picture",
-    b"\xff\xd8\xff": "a picture",
-    b"X\n\0\0\0": "an R data file",
-    b"RDX3\n": "an R data file",
-    b"$FL2": "an SPSS file",
-    b"ARROW1": "an Arrow file",
-    b"SQLite format": "a database",
-    b"version https://git-lfs": "a Git LFS pointer to a file that was not fetched",
+    rb"%PDF-": "a PDF",
+    rb"\x89PNG|\xff\xd8\xff": "a picture",
+    rb"X\n\0\0\0|RDX3\n": "an R data file",
+    rb"\$FL2": "an SPSS file",
+    rb"ARROW1": "an Arrow file",
+    rb"SQLite format": "a database",
+    rb"(?s).{257}ustar[\0 ]|7z\xbc\xaf|Rar!\x1a|\(\xb5/\xfd": "a tar, 7z, rar or zstd archive",
+    rb"version https://git-lfs": "a Git LFS pointer to a file that was not fetched",
 }
-_NO_TABLE = r"(?i)metadata|readme|licen[cs]e|citation|\.(?:pdf|md|html?|xml|json|docx?)$"
 
 
 def load(source: Source) -> bytes | str:
-    """Return the content of a path, an open file or "-", decompressed."""
+    """Return the content of a path, an open file or "-"."""
     if isinstance(source, str) and source == "-":
         if sys.stdin is None:
             raise DataError("Standard input is closed. Give the path of a file.")
         source = getattr(sys.stdin, "buffer", sys.stdin)
     if isinstance(source, str | os.PathLike):
-        content = _read_path(os.fspath(source))
-    elif hasattr(source, "read"):
-        try:
-            content = source.read()
-        except (OSError, ValueError) as error:
-            raise DataError(f"Cannot read the open file: {error}. Pass its path.") from error
-    else:
+        return _read_path(os.fspath(source))
+    if not hasattr(source, "read"):
         raise DataError(f"Expected a path, an open file or '-', not {type(source).__name__}.")
-    return content if isinstance(content, str) else _decompressed(content)
-
-
-def unzip(content: bytes, member: str | int | None, notes: list[str]) -> bytes | None:
-    """Return the table in a zip archive; None for other content, a workbook included."""
-    if not content.startswith(b"PK\x03\x04") or not zipfile.is_zipfile(io.BytesIO(content)):
-        return None
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            names = archive.namelist()
-            if {"[Content_Types].xml", "mimetype", "xl/workbook.xml"} & set(names):
-                return None
-            return _decompressed(archive.read(_choose_member(names, member, notes)))
-    except DataError:
-        raise
-    # Each method of compression has errors of its own, and a password is a RuntimeError.
-    except Exception as error:
-        raise DataError(f"The zip archive cannot be read ({error}). Unpack it first.") from error
-
-
-def _choose_member(names: list[str], member: str | int | None, notes: list[str]) -> str:
-    files = [name for name in names if not re.search(r"/$|^__MACOSX/|(?:^|/)\.", name)]
-    tables = [name for name in files if not re.search(_NO_TABLE, name)] or files
-    if len(named := [name for name in files if member in (name, Path(name).name)]) == 1:
-        return named[0]
-    if len(tables) != 1:
-        listed = ", ".join(map(repr, tables[:12])) or "no file"
-        raise DataError(f"The zip archive holds {listed}. Choose with {flag('sheet', 'NAME')}.")
-    if len(files) > 1:
-        notes.append(f"Of the {len(files)} files in the zip archive, {tables[0]!r} was read.")
-    return tables[0]
+        return source.read()
+    except (OSError, ValueError) as error:
+        raise DataError(f"Cannot read the open file: {error}. Pass its path.") from error
 
 
 def format_of(content: bytes | str) -> Literal["text", "workbook", "parquet", "stata"]:
@@ -89,7 +50,7 @@ def format_of(content: bytes | str) -> Literal["text", "workbook", "parquet", "s
     if re.match(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00", content):
         return "stata"
     for start, what in _FOREIGN.items():
-        if content.startswith(start):
+        if re.match(start, content):
             raise unsupported(what)
     return "parquet" if content[:4] == content[-4:] == b"PAR1" else "text"
 
@@ -113,14 +74,3 @@ def _read_path(name: str) -> bytes:
             nearest = suggest(path.name, os.listdir(path.parent))
             cure = f" {nearest}" if nearest.endswith("?") else ""
         raise DataError(f"Cannot read {name!r}: {error.strerror}.{cure}") from error
-
-
-def _decompressed(content: bytes) -> bytes:
-    for start, module in _COMPRESSED.items():
-        if content.startswith(start):
-            try:
-                return importlib.import_module(module).decompress(content)
-            # Each of the three modules has errors of its own.
-            except Exception as error:
-                raise DataError(f"The compressed file is damaged: {error}.") from error
-    return content

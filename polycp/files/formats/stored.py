@@ -7,7 +7,7 @@ import pandas as pd
 
 from polycp.errors import DataError
 from polycp.files.frames import as_frame
-from polycp.files.layout.grid import tidy_cells
+from polycp.files.layout.grid import check_shape, tidy_cells
 from polycp.files.layout.wide import arrange
 from polycp.files.options import ReadOptions
 from polycp.files.values.codes import code_note
@@ -52,12 +52,17 @@ def _typed(values: pd.Series, options: ReadOptions) -> Column:
 
 def _parquet(content: bytes) -> pd.DataFrame:
     try:
-        from pyarrow import ArrowException, parquet
+        from pyarrow import parquet
     except ImportError as error:
         raise DataError("Parquet needs pyarrow: install it, or save the table as CSV.") from error
     try:
-        frame = as_frame(parquet.ParquetFile(io.BytesIO(content)).read())
-    except (ArrowException, OSError) as error:
+        stored = parquet.ParquetFile(io.BytesIO(content))
+        check_shape(stored.metadata.num_rows, stored.metadata.num_columns)
+        frame = as_frame(stored.read())
+    except (DataError, MemoryError):
+        raise
+    # The notes that pandas keeps in the file can be damaged too, and then anything is raised.
+    except Exception as error:
         raise DataError(f"The Parquet file is damaged: {error}") from error
     named = any(name is not None and name not in frame for name in frame.index.names)
     dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex) and not frame.index.name
@@ -69,14 +74,18 @@ def _parquet(content: bytes) -> pd.DataFrame:
 
 def _stata(content: bytes) -> pd.DataFrame:
     try:
-        frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
-        labelled = pd.read_stata(io.BytesIO(content), order_categoricals=False)
+        with pd.read_stata(io.BytesIO(content), iterator=True) as reader:
+            frame, labels = reader.read(convert_categoricals=False), reader.value_labels()
+            # Only here does pandas say which set of labels belongs to which column.
+            sets = dict(zip(frame.columns, reader._lbllist, strict=True))
     # pandas lets out whatever a damaged file happens to cause.
     except Exception as error:
         raise DataError(f"The Stata file cannot be read ({error}). Save it as CSV.") from error
-    for name, column in labelled.select_dtypes("category").items():
+    for name, column in frame.items():
+        words = dict(sorted(labels.get(sets[name], {}).items()))
         # A measurement with a label on one value, such as 99 for "refused", stays a number.
-        if pd.api.types.infer_dtype(column.cat.categories) == "string":
-            frame[name] = column
+        if words and column.dropna().isin(list(words)).all():
+            levels = list(dict.fromkeys(words.values()))
+            frame[name] = pd.Categorical(column.map(words), levels).remove_unused_categories()
     # Stata stores in the fewest bytes, in which a formula's arithmetic would overflow.
     return frame.astype(dict.fromkeys(frame.select_dtypes("integer"), "int64"))

@@ -11,15 +11,20 @@ from polycp.files.layout.grid import Grid, from_rows
 from polycp.files.options import ReadOptions, flag
 
 
-def split_sheet(content: bytes, options: ReadOptions, notes: list[str]) -> Grid:
+def split_sheet(
+    content: bytes, sheet: str | int | None, options: ReadOptions, notes: list[str]
+) -> Grid:
     """Return the sheet's cells as text, so that a sheet and its CSV export are read alike."""
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineWorkbook
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        name = _choose_sheet(book, options.sheet, notes)
+        name = _choose_sheet(book, sheet, notes)
         values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    except CalamineError as error:
+    except (DataError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    # A panic in the library's Rust is no Exception.
+    except BaseException as error:
         raise DataError(
             f"The file cannot be read as a workbook ({error}). If it is damaged or has a password, "
             "save it again from the spreadsheet."
@@ -55,7 +60,7 @@ def _choose_sheet(book: Any, sheet: str | int | None, notes: list[str]) -> str:
     tables = [name for name in filled if _holds_numbers(book.get_sheet_by_name(name))] or filled
     listed = ", ".join(map(repr, filled))
     if len(tables) > 1:
-        raise DataError(f"The workbook has sheets {listed}. Choose with {flag('sheet', 'NAME')}.")
+        raise DataError(f"The workbook has sheets {listed}. Choose with {flag('sheet')}.")
     if len(filled) > 1:
         notes.append(f"Of the sheets {listed}, only {tables[0]!r} holds a table, and it was read.")
     return tables[0] if tables else names[0]
@@ -77,6 +82,7 @@ def _as_text(value: Any, decimal: str) -> str:
             ".", decimal
         )
     if isinstance(value, timedelta):
-        minutes, seconds = divmod(value.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+        minutes, rest = divmod(abs(value), timedelta(minutes=1))
+        sign = "-" if value.days < 0 else ""
+        return f"{sign}{minutes // 60}:{minutes % 60:02}:{rest.total_seconds():09.6f}"
     return str(value)

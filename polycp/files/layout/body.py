@@ -12,7 +12,7 @@ from polycp.files.layout.grid import Grid, take
 from polycp.files.layout.header import find_header
 from polycp.files.layout.rows import MARGIN, Rows
 from polycp.files.layout.totals import TOTAL, coarser_periods, subtotals
-from polycp.files.options import WHITESPACE, ReadOptions, flag
+from polycp.files.options import WHITESPACE, ReadOptions, flag, for_shell
 from polycp.files.values.cells import COMMENT, point_at
 from polycp.files.values.kinds import kind_of
 from polycp.sample import Ints
@@ -28,13 +28,19 @@ def find_table(grid: Grid, options: ReadOptions, notes: list[str]) -> pd.DataFra
     rows = Rows(grid, filled)
     header, names, start = find_header(rows, options)
     stop = len(rows) if options.skip_footer is not None else _end(rows, start)
-    if header is None:
+    if not header:
         notes += rows.left_out("above the data", np.arange(start))
     else:
-        notes += rows.left_out("above the header", np.arange(header))
-        notes += rows.left_out("under the header", np.arange(header + 1, start))
+        notes += rows.left_out("above the header", np.arange(header[0]))
+        notes += rows.left_out(
+            "under the header", np.setdiff1d(np.arange(header[0], start), header)
+        )
+    if header[1:]:
+        notes.append(
+            f"The names run over {len(header)} rows, and were joined, as in {names[-1]!r}."
+        )
     notes += rows.left_out("below the data", np.arange(stop, len(rows)))
-    body = _without_interruptions(rows, np.arange(start, stop), names, notes)
+    body = _without_interruptions(rows, np.arange(start, stop), names, options, notes)
     if len(body) and len(rows.valued):
         body = _without_totals(rows, body, names, options, notes)
     if not len(body):
@@ -67,31 +73,53 @@ def _end(rows: Rows, start: int) -> int:
     return end
 
 
-def _without_interruptions(rows: Rows, body: Ints, names: list[str], notes: list[str]) -> Ints:
-    """Leave out comments, and the header where files were joined end to end."""
+def _without_interruptions(
+    rows: Rows, body: Ints, names: list[str], options: ReadOptions, notes: list[str]
+) -> Ints:
+    """Leave out comments and repeated headers, and stop where another table begins."""
     column = next((k for k, name in enumerate(names) if name), 0)
     cells = rows.grid.cells[column]
     suspect = cells.str.startswith(("#", "%")) | (cells == (names[column] if names else "#"))
     suspects = body[suspect.to_numpy(dtype=bool)[rows.in_grid[body]]]
-    odd = [
-        (bool(names) and row.cells[: len(names)] == names)
-        or bool(re.match(COMMENT, row.label) and (not row.timed or row.cells[0] in "#%"))
-        for row in rows.describe(suspects)
-    ]
-    notes += rows.left_out("among the data", suspects[odd])
-    titled = [k for k in suspects[odd][:MARGIN] if k > body[0] and _is_title(rows, k - 1)]
-    if titled:
-        after = rows.grid.cells.index[-1] - rows.line(titled[0] - 1) + 1
-        notes.append(
-            f"Another table may begin at {rows.grid.place} {rows.line(titled[0] - 1)}. To read the "
-            f"first alone, use {flag('skip_footer', str(after))}."
-        )
-    return np.setdiff1d(body, suspects[odd], assume_unique=True) if any(odd) else body
+    odd: list[int] = []
+    for k, row in zip(suspects, rows.describe(suspects), strict=True):
+        if names and row.cells[: len(names)] == names:
+            top = _top_of_title(rows, k, body[0])
+            if top < k and options.skip_footer is None and not _goes_on(rows, top - 1, k + 1):
+                cure = (
+                    f"To read it instead, use {flag('skip_rows', rows.line(k) - 1)}; to read all "
+                    f"as one table, {flag('skip_footer', 0)}."
+                )
+                notes += rows.left_out("as another table", body[body >= top], cure)
+                body = body[body < top]
+                break
+            odd += range(top, k + 1)
+        elif re.match(COMMENT, row.label) and (not row.timed or row.cells[0] in "#%"):
+            odd.append(k)
+    notes += rows.left_out("among the data", np.array(odd, dtype=np.intp))
+    return np.setdiff1d(body, odd, assume_unique=True) if odd else body
 
 
-def _is_title(rows: Rows, position: int) -> bool:
-    row = rows.describe(np.array([position]))[0]
-    return row.alone and kind_of(row.label) == "word" and not re.match(COMMENT, row.label)
+def _top_of_title(rows: Rows, header: int, first: int) -> int:
+    """Return where the title above a repeated header begins; the header, if there is none."""
+    top = header
+    for k in range(header - 1, max(first, header - 6), -1):
+        row = rows.describe(np.array([k]))[0]
+        is_text = not row.values and kind_of(row.label) == "word"
+        if not (is_text and (row.words or row.alone)) or re.match(COMMENT, row.label):
+            break
+        top = k if row.words or rows.after_gap[k] else top
+    return top
+
+
+def _goes_on(rows: Rows, last: int, following: int) -> bool:
+    """Tell a new page of one table: its first time is written alike, and is later."""
+    if following == len(rows) or not len(rows.valued):
+        return True
+    before, after = (
+        row.cells[rows.valued[0]] for row in rows.describe(np.array([last, following]))
+    )
+    return len(before) == len(after) and before < after
 
 
 def _without_totals(
@@ -101,16 +129,16 @@ def _without_totals(
     wanted = {name.strip().casefold() for name in (*options.text, *options.groups)}
     kept = [k for k, name in enumerate(names) if name.casefold() in wanted]
     totals, doubtful = subtotals(cells, rows.valued, kept)
-    cure = f"If they are a group of their own, use {flag('text', 'COLUMN')} on their label."
+    cure = f"If they are a group of their own, use {flag('text')} on their label."
     notes += rows.left_out("as totals of other rows", body[totals], cure)
     notes += [
         f"Column {names[k]!r} has rows of totals, which were kept as they are not the others' "
-        f"sum. To fit them apart, use --by {names[k]!r} (polycp.fit_many in Python)."
+        f"sum. To fit them apart, use --by {for_shell(names[k])} (polycp.fit_many in Python)."
         for k in doubtful
         if k < len(names)
     ]
     coarser = coarser_periods(cells[rows.valued[0]]) & (rows.valued[0] not in kept)
-    cure = f"To read those instead, cut the file with {flag('skip_footer', 'N')} or --skip-rows."
+    cure = f"To read those instead, cut the file with {flag('skip_footer')} or --skip-rows."
     notes += rows.left_out("as longer periods over the same years", body[coarser], cure)
     return body[~(totals | coarser)]
 
@@ -172,7 +200,7 @@ def _uneven(grid: Grid, row: int, other: str, width: int) -> DataError:
     return DataError(
         f"Line {grid.cells.index[row]} has {grid.widths[row]} fields, but {other} has {width}. "
         f"Put values that contain {grid.sep!r} in quotes; or name the separator with "
-        f"{flag('sep', 'CHAR')}, or the lines above the header with {flag('skip_rows', 'N')}."
+        f"{flag('sep')}, or the lines above the header with {flag('skip_rows')}."
     )
 
 

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from polycp.errors import DataError
 from polycp.files.values.cells import trimmed
 from polycp.sample import Ints
+
+MAX_COLUMNS, MAX_CELLS = 100_000, 250_000_000
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,16 @@ class Grid:
         return str(self.cells.index.name)
 
 
+def check_shape(rows: int, columns: int) -> None:
+    """Refuse a table that is too large, before its cells are made."""
+    if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise DataError(
+            f"The table spans {rows:,} rows and {columns:,} columns; the limits are "
+            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells. Remove what is not needed, such as "
+            "a stray cell far from the others."
+        )
+
+
 def tidy_cells(cells: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
     """Number the columns of a frame of text, trim its cells and set its index."""
     columns = {k: trimmed(cells.iloc[:, k]).array for k in range(cells.shape[1])}
@@ -50,6 +63,7 @@ def from_rows(rows: Sequence[Sequence[str]], index: pd.Index) -> tuple[pd.DataFr
     """Return the cells and widths of rows of any lengths."""
     widths = np.fromiter(map(len, rows), np.intp, len(rows))
     width = widths.max(initial=0)
+    check_shape(len(rows), int(width))
     padded = [row if len(row) == width else [*row, *[""] * (width - len(row))] for row in rows]
     cells = pd.DataFrame(padded, dtype=object).astype("string")
     return tidy_cells(cells, index), widths

@@ -7,13 +7,14 @@ import numpy as np
 
 from polycp.files.layout.rows import MARGIN, Row, Rows
 from polycp.files.layout.wide import named_times
-from polycp.files.options import ReadOptions
+from polycp.files.options import WHITESPACE, ReadOptions
 from polycp.files.values.cells import COMMENT, TIME_NAME
 from polycp.files.values.kinds import kind_of
 
 # The most rows that a header has, with its units, types and formats.
 _DEPTH = 4
 _DETAIL = r"(?i).*\b(?:title|source|notes?|release|updated)\b.*"
+_PREFIX = r"[^\W\d]+\b|[^\w\s#%]+"
 _UNIT = (
     r"(?i)[(\[].*[)\]]|in .*|\S{0,4}[/%°$€£²³^]\S{0,5}|units?|[kmcµn]?[gmlsvw]|[kmg]wh?|"
     r"h?pa|deg ?[cf]?|pp[mb]|usd|eur|gbp|days|years|sec|min|hours|pcs|[ymd]{2,4}[-.][-.ymd]+|"
@@ -21,22 +22,77 @@ _UNIT = (
 )
 
 
-def find_header(rows: Rows, options: ReadOptions) -> tuple[int | None, list[str], int]:
-    """Return the header's position and its names, if there is one, and where the data start."""
+def find_header(rows: Rows, options: ReadOptions) -> tuple[list[int], list[str], int]:
+    """Return the header's rows and its names, if there is one, and where the data start."""
     head = rows.describe(np.arange(min(len(rows), 2 * MARGIN)))
-    header, start = (None, 0) if options.header is False else _search(rows, head, options)
-    if header is not None:
-        start = header + 1
+    header, start = None, 0
+    if options.header is not False:
+        heard, after_comments = _without_prefixed(rows, head)
+        header, start = _search(rows, heard, options)
+        start = max(start, after_comments) if header is None else header + 1
     if len(rows.valued):
         start += _depth_of_descriptions(head[start:], timed=rows.valued[0] == 0)
     if header is None:
-        return None, [], start
+        return [], [], start
     names = head[header].cells[: rows.grid.widths[rows.in_grid[header]]]
+    if stacked := _stacked(rows, head, header, start):
+        columns = zip(*(head[k].cells for k in stacked), strict=True)
+        names = [" ".join(dict.fromkeys(filter(None, words))) for words in columns]
+        names = names[: rows.grid.widths[rows.in_grid[stacked]].max()]
     last = head[start - 1]
     # Under several rows of names, pandas gives the name of its index a row of its own.
     if last.alone and re.fullmatch(TIME_NAME, last.cells[0]):
         names[0] = names[0] if re.fullmatch(TIME_NAME, names[0]) else last.cells[0]
-    return header, names, start
+    return stacked or [header], names, start
+
+
+def _without_prefixed(rows: Rows, head: list[Row]) -> tuple[list[Row], int]:
+    """Silence the lines above the data that begin alike, as comments do, and say where they end."""
+    timed, spaced = 0 in rows.valued, rows.grid.sep == WHITESPACE
+    above = takewhile(
+        lambda row: not row.is_data or (timed and kind_of(row.label) != "value"), head
+    )
+    alike: dict[str, list[int]] = {}
+    for k, row in enumerate(above):
+        if prefix := re.match(_PREFIX, row.cells[0]):
+            alike.setdefault(prefix[0], []).append(k)
+    comments: set[int] = set()
+    for prefix, lines in alike.items() if len(rows.valued) else ():
+        # A header may begin with the same word as a title, or as the details above it.
+        is_mark = not prefix.isalpha() or (spaced and prefix.isupper())
+        if len(lines) >= (2 if is_mark else 3):
+            last = head[lines[-1]]
+            has_time = any(re.fullmatch(TIME_NAME, x) for x in last.cells[: 1 if spaced else None])
+            comments.update(lines[:-1] if has_time and last.names_all else lines)
+    silent = {k: Row(head[k].cells, 0, 0, names_all=False, timed=False) for k in comments}
+    return [silent.get(k, row) for k, row in enumerate(head)], max(comments, default=-1) + 1
+
+
+def _stacked(rows: Rows, head: list[Row], header: int, start: int) -> list[int]:
+    """Return the rows over which the names run, if the best row has only a part of each.
+
+    That shows in a name that it lacks, or has twice, or that another column has further down.
+    """
+    below = [
+        k
+        for k in range(header + 1, min(start, len(head)))
+        if head[k].words and not (head[k].values or head[k].alone)
+        if not any(re.fullmatch(_UNIT, x) or re.match(COMMENT, x) for x in head[k].cells)
+    ]
+    names = head[header].cells
+    is_partial = any(
+        not name or names.count(name) > 1 or (word != name and word in names)
+        for k in below
+        for name, word in zip(names, head[k].cells, strict=True)
+        if word
+    )
+    if not is_partial or rows.grid.sep == WHITESPACE:
+        return []
+    # A title begins in the table's first column, or is set apart.
+    top, edge = header, int(rows.filled[rows.in_grid[header:][:MARGIN]].any(axis=0).argmax())
+    while top and not (rows.after_gap[top] or head[top - 1].cells[edge] or head[top - 1].values):
+        top -= 1
+    return [*range(top, header + 1), *below]
 
 
 def _depth_of_descriptions(below: list[Row], timed: bool) -> int:

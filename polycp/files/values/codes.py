@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from polycp.files.options import flag
 from polycp.files.values.cells import point_at
 from polycp.files.values.numerals import undress
 from polycp.sample import Bools
@@ -39,11 +40,10 @@ def code_note(values: np.ndarray, cells: pd.Series) -> list[str]:
         return []
     coded = np.isin(values, codes)
     spelled = [str(cells.iloc[np.argmax(values == code)]).removesuffix(".0") for code in codes]
-    flags = " ".join(f"--na {code}" for code in spelled)
     return [
         f"In column {cells.name!r}, {point_at(cells, int(coded.argmax()))} lies far from the other "
         f"values, and may be a code for 'missing' ({coded.sum()} cells). It was read as a number; "
-        f"if it is a code, use {flags} (na_values= in Python)."
+        f"if it is a code, use {flag('na_values', *spelled)}."
     ]
 
 

@@ -193,7 +193,7 @@ class _Reader:
             return Column(self._spread(times.array), notes, written=self.written)
         notes += code_note(values, self.given)
         if self._may_be_day_numbers(values):
-            cure = flag("dates", repr(self.name))
+            cure = flag("dates", str(self.name))
             notes.append(
                 f"Column {self.name!r} was read as numbers. If they are dates, use {cure}."
             )
@@ -209,10 +209,10 @@ class _Reader:
 
     def _not_a_number(self, wrong: np.ndarray) -> UnsettledError:
         at, others = int(np.argmax(wrong)), int(wrong.sum()) - 1
-        cure = f"Correct it, or have it read as missing with --na {self.given.iloc[at][:30]!r}"
-        cure += " (na_values= in Python)"
+        words = self.given[wrong].unique()[:5]
+        cure = f"Correct it, or have it read as missing with {flag('na_values', *words)}"
         if wrong[at:].all():
-            cure += f", or leave out the last lines with {flag('skip_footer', 'N')}"
+            cure += f", or leave out the last lines with {flag('skip_footer')}"
         return UnsettledError(
             f"In column {self.name!r}, {point_at(self.given, at)} is not a number"
             + (f", nor are {others} more" if others > 1 else ", nor is one more" * others)
@@ -232,7 +232,7 @@ class _Reader:
             if padded.any():
                 column.notes.append(
                     f"Column {self.name!r} was read as numbers, without its leading zeros. To "
-                    f"keep them, use {flag('text', repr(self.name))}."
+                    f"keep them, use {flag('text', str(self.name))}."
                 )
 
     def _dates(self) -> Column:
@@ -259,7 +259,7 @@ class _Reader:
         if not 61 <= serial.min() <= serial.max() < 110_000:
             raise DataError(
                 f"Column {self.name!r} holds neither dates nor a spreadsheet's day numbers. Give "
-                f"its layout with {flag('date_format', 'LAYOUT')}, or use it as numbers."
+                f"its layout with {flag('date_format')}, or use it as numbers."
             )
         since = np.round(serial * 86_400_000).astype("timedelta64[ms]")
         times = self._spread(np.datetime64("1899-12-30", "us") + since)

@@ -73,7 +73,7 @@ _CLOCK = (
 )
 YEAR_AND_NUMBER = r"(?:FY ?)?(1[5-9]\d\d|2[01]\d\d) ?([-/–.:_]?) ?(\d{1,10})"
 # Where the time of day begins in a text that has one.
-CLOCK_START = r"(?:^|[Tt_]|,? +(?:at )?)(?=\d+:\d\d)"
+CLOCK_START = r"^(?=-\d+:\d\d)|(?:^|[Tt_]|,? +(?:at )?)(?=\d+:\d\d)"
 
 
 def read_day(text: str) -> Day:
@@ -89,7 +89,10 @@ def read_day(text: str) -> Day:
 
 
 def read_clock(text: str, *, elapsed: bool = False) -> Clock | None:
-    """Read a time of day, or with `elapsed` any number of hours; None if it is not one."""
+    """Read a time of day, or with `elapsed` any hours, also negative; None if it is not one."""
+    if elapsed and text.startswith("-"):
+        clock = read_clock(text[1:], elapsed=True)
+        return clock and Clock(-clock[0], -clock[1], clock.offset)
     match = re.fullmatch(_CLOCK, " ".join(text.split()))
     if match is None:
         return None

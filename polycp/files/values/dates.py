@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from polycp.errors import DataError, warn
+from polycp.files.options import flag
 from polycp.files.values.cells import UnsettledError, are_missing, in_arrow, point_at, trimmed
 from polycp.files.values.date_spellings import CLOCK_START, Clock, read_clock, read_day
 from polycp.files.values.periods import numbered_periods
@@ -221,7 +222,9 @@ def _calendar(
     if short.all() and either.all() and dayfirst is None:
         rival, possible = _assemble(_with_century(first, short), second, year)
         if possible.all() and (not valid.all() or np.ptp(rival) < np.ptp(dates)):
-            cure = "Give the layout with --date-format (date_format= in Python), as '%y/%m/%d'."
+            parts = iter(("%y", "%m", "%d", "%H", "%M", "%S", "%f"))
+            layout = re.sub(r"\d+", lambda number: next(parts, number[0]), cells.iloc[0])
+            cure = f"Give the layout, as in {flag('date_format', layout)}."
             _refuse(cells, short, "may begin or end with its year", cure)
     if not valid.all():
         _refuse(cells, ~valid, "is not in the calendar")

@@ -173,7 +173,7 @@ class Numerals:
             return values, []
         at = int(np.argmax(np.array(changed)[self._codes]))
         note = f"In column {self.cells.name!r}, values such as {self.cells.iloc[at]!r} were read "
-        other = flag("decimal", "','" if mark == "." else "'.'")
+        other = flag("decimal", "," if mark == "." else ".")
         return values, [note + f"as {values[at]}." + assumed * f" If that is wrong, use {other}."]
 
     def _decimal_mark(

@@ -39,12 +39,12 @@ def numbered_periods(cells: pd.Series, notes: list[str], *, asked: bool) -> pd.I
     for what, times, settled in _readings(year, mark, digits, name):
         if settled or named or (asked and mark not in ("-", "/", "–")):
             example = f"{str(distinct[0])!r} is {times[:1].astype(str)[0]}"
-            cure = "" if asked else f" To keep it as it is, use {flag('text', repr(name))}."
+            cure = "" if asked else f" To keep it as it is, use {flag('text', name)}."
             if not asked or what not in ("dates", "months"):
                 notes.append(f"Column {name!r} was read as {what}: {example}.{cure}")
             return times.take(codes)
         if not mark and len(distinct) >= _ENOUGH and _turns(times):
-            cure = flag("dates", repr(name))
+            cure = flag("dates", name)
             notes.append(f"Column {name!r} was read as numbers. If they are {what}, use {cure}.")
             return None
     if mark in ("", ".") and _start_again(year, digits):

@@ -92,7 +92,8 @@ def percents(value: float, low: float, high: float, *, signed: bool = True) -> l
     size = high - low if high > low else abs(value)
     place = max(_exponent(size / 3), -10) if 0 < size < 0.3 else -1
     texts = [number(x, 3) if abs(x) >= 100 else to_place(x, place) for x in (value, low, high)]
-    return [x if x == MISSING else only_if(signed and float(x) > 0, "+") + x + "%" for x in texts]
+    words = {MISSING: MISSING, "Inf": "unbounded", "-Inf": "unbounded"}
+    return [words.get(x) or only_if(signed and float(x) > 0, "+") + x + "%" for x in texts]
 
 
 def bracketed(low: str, high: str) -> str:

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import polycp
-from polycp.present.wording import p_value, with_error
+from polycp.present.wording import p_value, percents, with_error
 
 
 def flowing(result, **options):
@@ -126,3 +126,7 @@ def test_rounding_loses_little_beside_the_error(value, share):
 @given(st.floats(0.04, 0.06).filter(lambda p: abs(p - 0.05) > 1e-7))
 def test_a_p_value_is_not_rounded_across_five_percent(p):
     assert np.sign(float(p_value(p)) - 0.05) == np.sign(p - 0.05)
+
+
+def test_a_percentage_without_a_bound_is_said_in_words():
+    assert percents(12.0, -100.0, np.inf) == ["+12.0%", "-100%", "unbounded"]

@@ -9,6 +9,8 @@ import zipfile
 
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from polycp.errors import DataError
@@ -122,3 +124,25 @@ def test_stata_values_that_share_a_label():
         ["high", "low", "high"],
         ["low", "high"],
     )
+
+
+SAMPLES = [TABLE, gzip.compress(TABLE, mtime=0), bz2.compress(TABLE), zipped({"a.csv": TABLE})]
+SAMPLES += [workbook([2.5, 3.5]), pd.DataFrame({"t": [1, 2], "g": ["a", "b"]}).to_parquet()]
+
+
+@settings(max_examples=200, deadline=5000)
+@given(
+    st.sampled_from(range(len(SAMPLES))),
+    st.lists(st.tuples(st.floats(0, 1), st.binary(max_size=3), st.integers(0, 3)), max_size=3),
+)
+def test_a_damaged_file_gives_a_table_or_our_own_error(which, edits):
+    content = bytearray(SAMPLES[which])
+    for share, new, lost in edits:
+        at = int(share * len(content))
+        content[at : at + lost] = new
+    try:
+        frame, _ = read(bytes(content))
+    except DataError:
+        assert content != SAMPLES[which]
+    else:
+        assert frame.columns.is_unique

@@ -330,9 +330,10 @@ def test_floats_come_back_exactly(values, marks):
 
 
 PIECES = [*'12,;\t\n\n ".-#%ty', "NA", "Total", "2024-01-31", "1/2/24", "10:30", "\0", "é", "1e999"]
+PIECES += ["t,y\n", "1,2\n", "\nTitle\n", "HDR ", "// ", "-0:30"]
 
 
-@settings(derandomize=True, deadline=None, max_examples=300)
+@settings(derandomize=True, deadline=5000, max_examples=300)
 @given(st.lists(st.sampled_from(PIECES), max_size=25).map("".join))
 def test_any_text_gives_a_table_or_our_own_error(text):
     try:

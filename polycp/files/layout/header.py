@@ -54,8 +54,8 @@ def _without_prefixed(rows: Rows, head: list[Row]) -> tuple[list[Row], int]:
     )
     alike: dict[str, list[int]] = {}
     for k, row in enumerate(above):
-        if prefix := re.match(_PREFIX, row.cells[0]):
-            alike.setdefault(prefix[0], []).append(k)
+        if found := re.match(_PREFIX, row.cells[0]):
+            alike.setdefault(found[0], []).append(k)
     comments: set[int] = set()
     for prefix, lines in alike.items() if len(rows.valued) else ():
         # A header may begin with the same word as a title, or as the details above it.

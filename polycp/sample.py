@@ -49,6 +49,9 @@ class Sample:
         The length of a day in units of ``t``, if the times are on a calendar.
     is_time : bool
         Whether ``t`` is time, along which noise may be correlated; not so a dose or an age.
+    lags, fixed_lags : tuple of (column, lag)
+        The columns of ``covariates``, and of ``fixed``, that are the response ``lag`` rows earlier.
+        Rows that were left out count too, so read the values from the column and not from ``y``.
     """
 
     t: Floats
@@ -66,6 +69,14 @@ class Sample:
     origin: float | None = None
     day: float | None = None
     is_time: bool = True
+    lags: tuple[tuple[int, int], ...] = ()
+    fixed_lags: tuple[tuple[int, int], ...] = ()
+
+    def __post_init__(self) -> None:
+        # A copy without its covariates or its fixed columns has none of their lags.
+        for name, columns in (("lags", self.covariates), ("fixed_lags", self.fixed)):
+            if getattr(self, name) and not columns.shape[1]:
+                object.__setattr__(self, name, ())
 
     @property
     def n(self) -> int:

@@ -11,7 +11,16 @@ from polycp.design.axis import TimeAxis
 from polycp.design.axis.meaning import is_time_axis
 from polycp.design.columns import Columns, require_finite
 from polycp.design.design import Design, Terms
-from polycp.design.formula.syntax import Name, Node, columns_in, is_call, show
+from polycp.design.formula.syntax import (
+    Call,
+    Name,
+    Node,
+    columns_in,
+    is_call,
+    lags_in,
+    show,
+    sources_in,
+)
 from polycp.design.formula.terms import (
     INTERCEPT,
     FormulaReader,
@@ -20,13 +29,17 @@ from polycp.design.formula.terms import (
     term_name,
     variables_of,
 )
+from polycp.design.formula.values import is_text, numbers, uncoded
+from polycp.design.lags import lags_of_response
 from polycp.design.matrix import Coding, learn_coding
+from polycp.design.ordering import check_order
 from polycp.design.response import read_response
 from polycp.design.rows import Rows, order_rows, subset_mask
 from polycp.design.trend import (
     Polynomial,
     find_trend,
     has_centred_poly,
+    has_poly,
     is_empty_poly,
     ordering_variable,
     polynomial_in,
@@ -72,6 +85,14 @@ def build_design(
     # 2. Choose and order the rows, and read the response.
     clock = reader.scope.variable(time) if time else None
     rows = order_rows(columns, used, clock, reader.scope, subset, missing)
+    if not (order_by or has_poly(written.terms) or isinstance(time, Call)):
+        check_order(
+            columns,
+            rows,
+            sources_in(response),
+            by_index=time is None,
+            has_lags=bool(lags_in(*used)),
+        )
     rows, y, trials, prior = read_response(response, family, weights, rows)
 
     # 3. Give each term its role, and make the columns.
@@ -99,6 +120,8 @@ def build_design(
         min_duration=shortest,
         day=None if axis.seconds is None else 86400 / axis.seconds,
         is_time=time is None or is_time_axis(axis, len(columns.frame)),
+        lags=_own_lags(covariates, response, rows),
+        fixed_lags=_own_lags(fixed_columns, response, rows),
     )
     limits.check_size(sample, axis.name)
     limits.check_gaps(sample, axis.name)
@@ -151,7 +174,7 @@ def _fixed_text(fixed: object) -> str | None:
 
 def _require_settled(frame: pd.DataFrame, used: list[Node]) -> None:
     """Refuse a column that was left as text only because the file was ambiguous about it."""
-    for name in columns_in(*(x for x in used if not is_call(x, "C", "factor", "as.factor"))):
+    for name in sources_in(*(x for x in used if not is_call(x, "C", "factor", "as.factor"))):
         if problem := unsettled(frame, name):
             raise DataError(problem)
 
@@ -210,3 +233,14 @@ def _code(
         require_finite(column, name, rows.label)
         limits.check_magnitude(column, name)
     return coding, matrix
+
+
+def _own_lags(matrix: Floats, response: Node, rows: Rows) -> tuple[tuple[int, int], ...]:
+    """Return (column, lag) for the columns that are the response lagged, by the formula or not."""
+    if not matrix.size or not rows.times.is_unique:
+        return ()
+    y = uncoded(rows.scope.variable(response).learn(rows.table))
+    if is_text(y) or y.size != len(y):
+        return ()
+    fitted = np.arange(len(y)) if rows.wanted is None else rows.wanted
+    return lags_of_response(matrix, numbers(y).reshape(-1), fitted)

@@ -11,9 +11,9 @@ from polycp.design.axis import TimeAxis
 from polycp.design.columns import Columns, as_floats, complete_rows, require_finite, tidy_type
 from polycp.design.formula.evaluate import Variable
 from polycp.design.formula.scope import Scope
-from polycp.design.formula.syntax import Node, columns_in, show
+from polycp.design.formula.syntax import Lag, Node, columns_in, lags_in, show, walk
 from polycp.design.formula.terms import INTERCEPT, Term, term_name, variables_of
-from polycp.design.formula.values import numbers
+from polycp.design.formula.values import is_dated, numbers
 from polycp.design.matrix import Coding
 from polycp.design.response import logarithm
 from polycp.design.rows import Rows
@@ -145,6 +145,16 @@ class Design:
         return self.fixed_coding.names
 
     @property
+    def lags(self) -> tuple[tuple[int, int], ...]:
+        """(Column, rows of lag) for each of ``covariate_names`` that is the response lagged."""
+        return self.sample.lags
+
+    @property
+    def fixed_lags(self) -> tuple[tuple[int, int], ...]:
+        """The same for ``fixed_names``."""
+        return self.sample.fixed_lags
+
+    @property
     def offset_names(self) -> tuple[str, ...]:
         """What is inside each ``offset()``."""
         return tuple(name[len("offset(") : -1] for name in self.offset_coding.names)
@@ -210,6 +220,7 @@ class Design:
             degree=terms.trend.degree,
             covariates=sample.covariates[:, kept],
             origin=self._origin(),
+            lags=tuple((int(kept[:k].sum()), lag) for k, lag in sample.lags if kept[k]),
         )
         return replace(self, sample=sample, changing_coding=coding)
 
@@ -227,7 +238,7 @@ class Design:
 
     def new_rows(self, data: Any) -> NewRows:
         """Code further rows as the fitted ones were. Bare times will do if nothing else is used."""
-        columns = Columns(self._new_frame(data))
+        columns = Columns(self.with_lags(self._new_frame(data)))
         index, name = columns.frame.index, self.axis.name
         times = self.axis.coerce(self._new_times(columns), "The new data's")
         codings = (self.changing_coding, self.fixed_coding, self.offset_coding)
@@ -250,6 +261,18 @@ class Design:
         weights = self._new_weights(columns, positions)
         return NewRows(index, positions, t[positions], covariates, fixed, weights, offset)
 
+    def with_lags(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return new rows with a column for each lag that they do not bring, named by its call."""
+        needs = variables_of((*self.terms.written, *self.terms.fixed, *self.terms.offsets))
+        lags = (x for node in needs for x in walk(node) if isinstance(x, Lag))
+        wanted = lags_in(*(lag for lag in lags if lag.text not in frame))
+        for history in self.ordered.histories:
+            if history.lag in wanted and history.lag.text not in frame:
+                columns = Columns(frame)
+                times = self.axis.coerce(self._new_times(columns), "The new data's")
+                frame = frame.assign(**{history.lag.text: history.continued(columns, times).array})
+        return frame
+
     def _new_frame(self, data: Any) -> pd.DataFrame:
         is_bare = isinstance(data, pd.Series | pd.Index | list | tuple | range) or (
             isinstance(data, np.ndarray) and data.ndim == 1 and not data.dtype.names
@@ -263,7 +286,8 @@ class Design:
             return columns.get(found)
         if self.time is None:
             return tidy_type(pd.Series(columns.frame.index.to_flat_index()))
-        return numbers(self.time.apply(columns.table(self.time.columns)))
+        times = self.time.apply(columns.table(self.time.columns))
+        return times if is_dated(times) else numbers(times)
 
     def _new_weights(self, columns: Columns, positions: Ints) -> Floats | None:
         found = None if self.weights is None else columns.find(self.weights)

@@ -19,7 +19,7 @@ from polycp.sample import Bools
 
 def on_new_rows(coding: Coding, data: Any) -> pd.DataFrame:
     """Return a coding's columns on a caller's frame; NaN in its incomplete rows."""
-    frame = _as_frame(data)
+    frame = as_new_frame(data)
     return pd.DataFrame(coding.apply(Columns(frame).table(coding.needs), len(frame)), frame.index)
 
 
@@ -81,13 +81,14 @@ class _Factor:
     def eval(self, state: Any, data: Any) -> Any:
         if self.levels is None:
             return on_new_rows(Coding((self.block,)), data).loc[:, self.kept]
-        frame, variable = _as_frame(data), self.block.parts[0].variable
+        frame, variable = as_new_frame(data), self.block.parts[0].variable
         value = variable.apply(Columns(frame).table(variable.columns))
         codes, levels = codes_in(value, self.levels, self.name()), pd.Index(self.levels, object)
         return pd.Series(pd.Categorical.from_codes(codes, levels), frame.index)
 
 
-def _as_frame(data: Any) -> pd.DataFrame:
+def as_new_frame(data: Any) -> pd.DataFrame:
+    """Return what statsmodels takes as new rows, as a frame."""
     if isinstance(data, np.ndarray) and not data.dtype.names:
         raise DataError(
             "This fit predicts from a data frame. For its columns, use transform=False."

@@ -20,8 +20,9 @@ from polycp.design.columns import (
 from polycp.design.formula.evaluate import Variable, has_inputs
 from polycp.design.formula.functions import lags_of
 from polycp.design.formula.scope import Scope
-from polycp.design.formula.syntax import Call, Name, Node, columns_in, walk
-from polycp.design.formula.values import is_missing, numbers, rows_of
+from polycp.design.formula.syntax import Call, Name, Node, lags_in, sources_in, walk
+from polycp.design.formula.values import is_dated, is_missing, numbers, rows_of
+from polycp.design.lags import History
 from polycp.errors import DataError, MissingDataWarning, OptionError, warn
 from polycp.files import parse_times
 from polycp.files.values.dates import warn_if_numbered
@@ -43,6 +44,8 @@ class Rows:
         The places in ``table`` of the fitted rows; None if they are all of it.
     missing : dict
         For each column with missing values, how many. ``n_dropped`` rows are lost to them.
+    histories : tuple
+        What each lag was taken of, inner lags first. The lags themselves are in ``table``.
     """
 
     positions: Ints
@@ -53,6 +56,7 @@ class Rows:
     missing: dict[str, int]
     n_dropped: int
     scope: Scope
+    histories: tuple[History, ...]
 
     def label(self, row: int) -> Any:
         """Return the caller's name for a fitted row."""
@@ -111,7 +115,7 @@ def order_rows(
     """Order by ``time``, or by the frame's index, and drop rows where something used is missing."""
     index, chosen = columns.frame.index, slice(None) if subset is None else subset
     positions = np.arange(len(index))[chosen]
-    table = take(columns.table(columns_in(*used, *([time.node] if time else []))), chosen)
+    table = take(columns.table(sources_in(*used, *([time.node] if time else []))), chosen)
     times = _times(table, time) if time else _index_times(index[chosen])
     if time and isinstance(time.node, Name):
         table[time.name] = times
@@ -120,28 +124,45 @@ def order_rows(
 
     n, timed = len(positions), is_present(times)
     present = {name: is_present(column) for name, column in table.items()}
+    lags, histories = lags_in(*used), []
+    if lags or any(isinstance(x, Call) and lags_of(x) for node in used for x in walk(node)):
+        _refuse_ties(times[timed], "lag()" if lags else "diff()")
+    for lag in lags:
+        histories.append(History.learn(lag, scope.variable(lag.of), table, times))
+        table[lag.text] = histories[-1].column().rename(lag.text)
     complete, expected = timed.copy(), np.ones(n, dtype=bool)
     for node in used:
         if not (known := has_inputs(node, present, n)).all():
             # As in R, a row stays if it has a value all the same, as in ifelse(is.na(x), 0, x).
             complete &= known | ~is_missing(scope.variable(node).learn(table))
-            # The first row has no difference, but nothing is missing there.
+            # The first row has no lag or difference, but nothing is missing there.
             expected &= has_inputs(node, {}, n)
     lost = ~complete & (expected | ~timed)
     present |= {} if time else {str(times.name): timed}
-    counts = {name: count for name, x in present.items() if (count := int((~x & ~complete).sum()))}
+    # A value that is missing under a lag costs a later row.
+    lagged = sources_in(*lags)
+    counts = {name: int((~x & (~complete | (name in lagged))).sum()) for name, x in present.items()}
+    counts = {name: count for name, count in counts.items() if count}
     if lost.any():
         _report_missing(counts, lost, index[positions[lost].min()], missing)
     if not complete.any():
-        raise DataError("No rows are left once differences are taken.")
+        raise DataError("No rows are left once lags and differences are taken.")
 
     wanted = None if complete.all() else np.flatnonzero(complete)
     kept = slice(None) if wanted is None else wanted
     fitted = _as_index(rows_of(times, kept))
-    rows = Rows(positions[kept], index, fitted, table, wanted, counts, int(lost.sum()), scope)
+    rows = Rows(
+        positions[kept],
+        index,
+        fitted,
+        table,
+        wanted,
+        counts,
+        int(lost.sum()),
+        scope,
+        tuple(histories),
+    )
     _refuse_infinite(rows, {str(times.name): times, **table})
-    if any(isinstance(x, Call) and lags_of(x) for node in used for x in walk(node)):
-        _refuse_ties(times[timed])
     return rows
 
 
@@ -153,10 +174,10 @@ def _refuse_infinite(rows: Rows, table: Table) -> None:
             require_finite(np.where(np.isnan(values), 0, values), what, rows.label)
 
 
-def _refuse_ties(times: pd.Series) -> None:
+def _refuse_ties(times: pd.Series, function: str) -> None:
     if not times.is_unique:
         raise DataError(
-            f"diff() needs one row for each time, but {times.name!r} has "
+            f"{function} needs one row for each time, but {times.name!r} has "
             f"{times[times.duplicated()].iloc[0]} more than once. Average such rows, or fit "
             "each series by itself with fit_many."
         )
@@ -165,7 +186,9 @@ def _refuse_ties(times: pd.Series) -> None:
 def _times(table: Table, time: Variable) -> pd.Series:
     if isinstance(time.node, Name):
         return _as_times(table[time.name])
-    times = numbers(time.learn(table))
+    if is_dated(value := time.learn(table)) and time.is_row_by_row():
+        return pd.Series(value, name=time.name)
+    times = numbers(value)
     if times.ndim != 1 or not time.is_row_by_row():
         raise DataError(f"{time.name} orders the rows, so each row must give it one number.")
     # An undefined time must be refused, not dropped as if it were missing.

@@ -7,7 +7,18 @@ import numpy as np
 
 from polycp.design.axis import TimeAxis, Transform
 from polycp.design.formula.bases import MAX_DEGREE, poly_options
-from polycp.design.formula.syntax import Call, Constant, Name, Node, bare, columns_in, is_call, show
+from polycp.design.formula.functions import FROM_PARTS
+from polycp.design.formula.syntax import (
+    Call,
+    Constant,
+    Name,
+    Node,
+    bare,
+    columns_in,
+    is_call,
+    lags_in,
+    show,
+)
 from polycp.design.formula.terms import Term, variables_of
 from polycp.design.formula.values import is_text, numbers, uncoded
 from polycp.design.rows import Rows
@@ -47,11 +58,14 @@ class _Powers:
 
 def ordering_variable(terms: Sequence[Term]) -> Node | None:
     """Return the column or the expression that orders the rows; None if the formula names none."""
-    variables = variables_of(terms)
+    variables = [x for x in variables_of(terms) if not lags_in(x)]
     names = columns_in(*variables)
+    bases = list(dict.fromkeys(poly.base for x in variables if (poly := _as_poly(x))))
+    dates = [x for x in bases or map(bare, variables) if is_call(x, *FROM_PARTS)]
+    if len(dates) == 1 and len(bases) <= 1:
+        return dates[0]
     if len(names) <= 1:
         return Name(names[0]) if names else None
-    bases = list(dict.fromkeys(poly.base for x in variables if (poly := _as_poly(x))))
     in_poly = columns_in(*bases)
     if len(in_poly) == 1:
         return Name(in_poly[0])
@@ -63,6 +77,11 @@ def ordering_variable(terms: Sequence[Term]) -> Node | None:
         f"Any of {', '.join(map(repr, in_poly or names))} could order the rows. "
         f"Say which with order_by, as in order_by={(in_poly or names)[0]!r}."
     )
+
+
+def has_poly(terms: Sequence[Term]) -> bool:
+    """Tell whether the terms name their time outright, in ``poly()``."""
+    return any(_as_poly(x) and not lags_in(x) for x in variables_of(terms))
 
 
 def is_empty_poly(term: Term) -> bool:

@@ -5,6 +5,7 @@ fit is made in an orthonormal basis, and statsmodels is handed its image in the 
 """
 
 from dataclasses import dataclass, replace
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from statsmodels.genmod import generalized_linear_model as genmod
 from statsmodels.regression import linear_model as linear
 
 from polycp.design.matrix import Coding, learn_coding
-from polycp.design.model_spec import ModelSpec, on_new_rows
+from polycp.design.model_spec import ModelSpec, as_new_frame, on_new_rows
 from polycp.design.rows import Rows
 from polycp.errors import PolycpError
 from polycp.families import FAMILIES
@@ -84,7 +85,8 @@ class SegmentRegression:
             result.get_robustcov_results(
                 self.covariance.cov_type, use_t=False, use_self=True, **self._lags()
             )
-        return linear.RegressionResultsWrapper(result)
+        result.new_rows = self._new_rows(with_offset=False)
+        return RegressionResultsWrapper(result)
 
     def generalised(self) -> Any:
         """Return the GLM result."""
@@ -123,7 +125,7 @@ class SegmentRegression:
         )
         for name in ("method", "mle_settings", "fit_history", "converged"):
             setattr(result, name, getattr(inner, name))
-        result.known_part = self._known_part() if has_offset else None
+        result.new_rows = self._new_rows(with_offset=bool(has_offset))
         return GLMResultsWrapper(result)
 
     def _choose_columns(self, rows: slice) -> _Columns:
@@ -155,7 +157,7 @@ class SegmentRegression:
         degree = int(is_power.sum()) - 1
         t = matrix[:, is_power][:, 1] if degree > 0 else plain.t
         fit = fit_trend(
-            replace(plain, t=t, degree=degree, covariates=matrix[:, ~is_power]), NO_CHANGE
+            replace(plain, t=t, degree=degree, covariates=matrix[:, ~is_power], lags=()), NO_CHANGE
         )
         places = np.argsort(np.argsort(~is_power, kind="stable"))
         kept = fit.pieces[0].estimable[places]
@@ -175,12 +177,36 @@ class SegmentRegression:
         is_hac = self.covariance.cov_type == "HAC"
         return {"maxlags": self.covariance.lags(self.sample.n)} if is_hac else {}
 
-    def _known_part(self) -> tuple[Coding, Floats]:
-        """Return the columns and the coefficients that give the offset of new rows."""
-        fixed, offsets = self.design.fixed_coding, self.design.offset_coding
-        return Coding(fixed.blocks + offsets.blocks), np.append(
-            self.fixed_coef, [1] * offsets.width
-        )
+    def _new_rows(self, *, with_offset: bool) -> "_NewRows":
+        design, fixed, offsets = self.design, self.design.fixed_coding, self.design.offset_coding
+        known = Coding(fixed.blocks + offsets.blocks) if with_offset else None
+        coef = np.append(self.fixed_coef, [1] * offsets.width)
+        lagged = design if design.ordered.histories else None
+        return _NewRows(self.columns.coding, self.columns.kept, known, coef, lagged)
+
+
+@dataclass(frozen=True, eq=False)
+class _NewRows:
+    """How a frame becomes a segment's columns, and its offset: ``known`` times ``known_coef``."""
+
+    coding: Coding
+    kept: Bools
+    known: Coding | None
+    known_coef: Floats
+    lagged: Design | None
+
+    def arguments(self, exog: Any, transform: bool, options: dict[str, Any]) -> dict[str, Any]:
+        """Return the arguments of a prediction from columns, for one from a frame."""
+        if exog is None or not transform:
+            return {"exog": exog, "transform": transform, **options}
+        if isinstance(exog, pd.Series):
+            exog = exog.to_frame() if exog.name in self.coding.needs else exog.to_frame().T
+        frame = as_new_frame(exog)
+        frame = frame if self.lagged is None else self.lagged.with_lags(frame)
+        if self.known is not None and not {"offset", "exposure"} & set(options):
+            options["offset"] = on_new_rows(self.known, frame).to_numpy() @ self.known_coef
+        columns = on_new_rows(self.coding, frame).loc[:, self.kept]
+        return {"exog": columns, "transform": False, **options}
 
 
 class FormulaData(PandasData):
@@ -200,25 +226,31 @@ class FormulaData(PandasData):
         return super().attach_rows(result).astype(float)
 
 
-class GLMResultsWrapper(genmod.GLMResultsWrapper):
-    """A GLM result whose predictions from a frame include the formula's offset."""
+class _Predicting:
+    """Predictions that code a frame themselves, whichever formula engine statsmodels is set to."""
+
+    _results: Any
 
     def predict(self, exog: Any = None, transform: bool = True, *args: Any, **kwargs: Any) -> Any:
         """As statsmodels' ``predict``."""
-        return self._results.predict(
-            exog, transform, *args, **self._offset(exog, transform, kwargs)
-        )
+        given = self._results.new_rows.arguments(exog, transform, kwargs)
+        return self._results.predict(given.pop("exog"), given.pop("transform"), *args, **given)
 
     def get_prediction(self, exog: Any = None, *args: Any, **kwargs: Any) -> Any:
         """As statsmodels' ``get_prediction``."""
-        transform = kwargs.get("transform", True) and not args
-        return self._results.get_prediction(exog, *args, **self._offset(exog, transform, kwargs))
+        method = self._results.get_prediction
+        kwargs |= dict(zip(list(signature(method).parameters)[1:], args, strict=False))
+        return method(
+            **self._results.new_rows.arguments(exog, kwargs.pop("transform", True), kwargs)
+        )
 
-    def _offset(self, exog: Any, transform: bool, given: dict[str, Any]) -> dict[str, Any]:
-        known = self._results.known_part
-        if known is None or exog is None or not transform or {"offset", "exposure"} & set(given):
-            return given
-        return {**given, "offset": on_new_rows(known[0], exog).to_numpy() @ known[1]}
+
+class RegressionResultsWrapper(_Predicting, linear.RegressionResultsWrapper):
+    """A least squares result."""
+
+
+class GLMResultsWrapper(_Predicting, genmod.GLMResultsWrapper):
+    """A GLM result whose predictions from a frame include the formula's offset."""
 
 
 def _same_span(a: TrendFit, b: TrendFit) -> bool:

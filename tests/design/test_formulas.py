@@ -1,5 +1,7 @@
 """Formulas mean what they mean in R."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -130,3 +132,10 @@ def test_a_level_absent_from_a_segment_is_not_estimated(frame):
     with pytest.warns(polycp.PolycpWarning, match="cannot estimate"):
         predicted = result.predict(pd.DataFrame({"t": [5, 5], "g": ["b", "c"]}))
     assert predicted.isna().tolist() == [False, True]
+
+
+def test_a_formula_at_the_limits_fits_and_pickles(frame):
+    total, many = " + ".join(["x"] * 200), " + ".join(["w"] * 1990)
+    result = polycp.fit(f"y ~ I({total})", frame, order_by="t", fixed=many, changepoints=[])
+    expected = polycp.fit("y ~ I(200 * x)", frame, order_by="t", fixed="w", changepoints=[])
+    assert_allclose(pickle.loads(pickle.dumps(result)).predict(frame), expected.fittedvalues)

@@ -32,7 +32,20 @@ def rss(data, *columns):
         ("y", "also a term"),
         ("(1 | g)", "random effect"),
         ("s(x)", "penalised smooth"),
-        ("lag(x)", "does not shift"),
+        ("lag(x, -1)", "from 1 to"),
+        ("lag(x, 1:3)", "whole number"),
+        ("lag(x, w)", r"must be lag\(x\)"),
+        ("lag(x, default = 0)", r"must be lag\(x\)"),
+        ("lag(poly(x, 2))", r"poly\(lag"),
+        ("lag(log(x))", "undefined"),
+        ("lag(x, 120)", "No rows are left"),
+        ("lag(3)", "uses no column"),
+        ("make_date(2021, 2, t)", "no year 2021, month 2, day 29"),
+        ("ISOdate(2000 + x, 1, 1)", "calendar has no"),
+        (" + ".join(["x"] * 20_000), "over 2,000 terms"),
+        ("I(" + " + ".join(["x"] * 20_000) + ")", "nested too deeply"),
+        (":".join(["x"] * 300), "nested too deeply"),
+        ("x" * 100_001, "limit is 100,000"),
         ("ifelse(x > 0, x, NA)", "subset="),
         ("I(0 < x < 1)", "cannot be chained"),
         ("I(log(x) > 0)", "undefined"),
@@ -81,9 +94,10 @@ def test_refused(frame, term, message):
 
 
 WORDS = "t x g w 1 0 2 ( ) ( ) + - * : / ^ , = > ! & . [ ] 'a' I( poly( log( C( cut( bs( %in% diff("
+WORDS += " lag( make_date("
 
 
-@settings(max_examples=300)
+@settings(max_examples=300, deadline=5000)
 @given(st.lists(st.sampled_from(WORDS.split()), min_size=1, max_size=7))
 def test_any_text_is_a_model_or_a_clear_error(words):
     t = np.arange(30.0)
@@ -95,6 +109,16 @@ def test_any_text_is_a_model_or_a_clear_error(words):
         return
     right = parse(text)[1]
     assert parse(show(right))[0] == right
+
+
+@settings(max_examples=300, deadline=5000)
+@given(st.text("xy19e._~+-*^:%|>=,()[]`'\" \n", max_size=12), st.sampled_from([1, 1, 2, 300, 9000]))
+def test_any_text_is_parsed_or_refused_in_bounded_time(piece, times):
+    try:
+        sides = parse(piece * times)
+    except polycp.FormulaError:
+        return
+    assert 1 <= len(sides) <= piece.count("~") * times + 1
 
 
 def test_an_exact_name_beats_a_column_in_another_case(frame):

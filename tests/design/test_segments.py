@@ -177,3 +177,22 @@ def test_a_segment_of_zeros_has_a_glm():
         glm = second(formula, data, family=family).glm
         assert np.isfinite(glm.params).all()
         assert glm.fittedvalues.max() < 1e-8
+
+
+@pytest.mark.parametrize("formula", ["y ~ poly(t, 2) + g * x", "y ~ t + x - 1"])
+def test_it_predicts_alike_under_the_formulaic_engine(monkeypatch, formula):
+    pytest.importorskip("formulaic")
+    options = getattr(pytest.importorskip("statsmodels.formula"), "options", None)
+    if options is None:
+        pytest.skip("This statsmodels has only patsy.")
+    ols, glm = second(formula).ols, second("k ~ t + offset(log(n))", family="poisson").glm
+
+    def answers():
+        predicted = [fit.predict(NEW).to_frame() for fit in (ols, glm)]
+        intervals = [fit.get_prediction(NEW).summary_frame() for fit in (ols, glm)]
+        return [*predicted, *intervals]
+
+    expected = answers()
+    monkeypatch.setattr(options, "formula_engine", "formulaic")
+    for ours, theirs in zip(answers(), expected, strict=True):
+        assert_frame_equal(ours, theirs)

@@ -54,7 +54,8 @@ def _on_the_clock(clock: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex | Non
         return pd.date_range(last, periods=steps + 1, freq=step, unit=clock.unit)[1:]
 
     if (clock - days).nunique() > 1:
-        return after("bh") if len(clock) > 2 and pd.infer_freq(clock) == "bh" else None
+        office = pd.date_range(clock[0], periods=len(clock), freq="bh", unit=clock.unit)
+        return after("bh") if days.nunique() > 1 and office.equals(clock) else None
     step, is_even = pd.Timedelta(_usual(gaps)), (gaps == gaps[0]).all()
     between = np.diff(clock.year * 12 + clock.month)
     months, is_monthly = int(_usual(between)), between.min() > 0

@@ -12,9 +12,20 @@ import pandas as pd
 from polycp.design.axis import TimeAxis
 from polycp.design.columns import Table, as_floats, is_time, take
 from polycp.design.formula.bases import PatsyTransform
+from polycp.design.formula.clocks import on_one_clock
 from polycp.design.formula.factors import CONTRASTS
 from polycp.design.formula.functions import ACROSS_ROWS, FUNCTIONS, LEARNED, SEE_MISSING, lags_of
-from polycp.design.formula.syntax import Call, Constant, Name, Node, columns_in, is_call, show, walk
+from polycp.design.formula.syntax import (
+    Call,
+    Constant,
+    Lag,
+    Name,
+    Node,
+    columns_in,
+    is_call,
+    show,
+    walk,
+)
 from polycp.design.formula.values import (
     codes_in,
     dates,
@@ -27,7 +38,7 @@ from polycp.design.formula.values import (
     uncoded,
 )
 from polycp.errors import FormulaError, PolycpError
-from polycp.sample import Bools, Floats
+from polycp.sample import Bools, Floats, Ints
 
 _WITNESSES = 64
 
@@ -41,7 +52,7 @@ class Variable:
 
     def __init__(self, node: Node, find_function: Callable[[str], Callable[..., Any]]) -> None:
         self.node, self.name, self.columns = node, show(node), columns_in(node)
-        self._find_function = find_function
+        self._find_function, self._computed = find_function, node
         self._summaries: dict[Node, Any] = {}
         self._coders: dict[Node, Callable[..., Any]] = {}
         self._types: dict[str, Any] = {}
@@ -50,12 +61,14 @@ class Variable:
 
     def constant(self) -> Any:
         """Return the value of an expression that uses no column."""
-        return self._value(self.node, {}, -1)
+        return self._value(on_one_clock(self.node, {}), {}, -1)
 
     def learn(self, table: Table) -> Any:
         """Return the value in each row. As in R, incomplete rows count for what they have."""
         table = {name: table[name] for name in self.columns}
         self._types = {name: _type_of(column) for name, column in table.items()}
+        if any(map(is_time, table.values())):
+            self._computed = on_one_clock(self.node, table)
         value, self._has_learned = self._column(table), True
         if any(isinstance(x, Call) and _may_look_around(x) for x in walk(self.node)):
             rows = np.linspace(0, len(value) - 1, min(len(value), _WITNESSES)).astype(np.intp)
@@ -79,7 +92,7 @@ class Variable:
         """Tell whether some fitted rows, reversed or alone, still get the values that they had."""
         if self._witness is None:
             return True
-        if any(is_call(x, *ACROSS_ROWS) for x in self._varying(self.node)):
+        if any(is_call(x, *ACROSS_ROWS) for x in self._varying(self._computed)):
             return False
         table, expected = self._witness
         n = len(expected)
@@ -98,7 +111,7 @@ class Variable:
 
     def _column(self, table: Table) -> Any:
         n = len(table[self.columns[0]])
-        value = self._value(self.node, table, n)
+        value = self._value(self._computed, table, n)
         if not _has_rows(value, n):
             raise FormulaError(
                 f"{self.name} does not give one value for each row. Put the data that it needs "
@@ -155,6 +168,8 @@ class Variable:
 
 def has_inputs(node: Node, present: Mapping[str, Bools], n: int) -> Bools:
     """Tell where all that an expression uses is there. A column not in ``present`` always is."""
+    if isinstance(node, Lag):
+        return _shifted(has_inputs(node.of, present, n), node.rows, False)
     if isinstance(node, Name) and node.text in present:
         return present[node.text]
     known = np.ones(n, dtype=bool)
@@ -166,8 +181,13 @@ def has_inputs(node: Node, present: Mapping[str, Bools], n: int) -> Bools:
     return known
 
 
+def rows_before(n: int, lag: int) -> Ints:
+    """For each of ``n`` rows in time order, the row ``lag`` earlier; -1 if there is none."""
+    return np.maximum(np.arange(n) - lag, -1)
+
+
 def _shifted(x: np.ndarray, lag: int, fill: Any) -> np.ndarray:
-    return np.concatenate((np.full(lag, fill), x))[: len(x)]
+    return np.concatenate((x, [fill]))[rows_before(len(x), lag)]
 
 
 def _has_rows(value: Any, n: int) -> bool:

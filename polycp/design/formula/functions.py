@@ -11,10 +11,11 @@ import patsy
 
 from polycp.design.axis import TimeAxis
 from polycp.design.formula import bases, factors
-from polycp.design.formula.syntax import Call, Constant, is_call, show
+from polycp.design.formula.syntax import Call, Constant, Lag, is_call, show
 from polycp.design.formula.values import (
     as_factor,
     as_text,
+    clock_of,
     dates,
     for_python,
     is_dated,
@@ -27,7 +28,8 @@ from polycp.design.formula.values import (
     truth,
     whole_number,
 )
-from polycp.errors import FormulaError
+from polycp.errors import DataError, FormulaError
+from polycp.files.values.dates import assemble
 
 Function = Callable[..., Any]
 _LONGEST = 100_000
@@ -46,6 +48,19 @@ def lags_of(call: Call) -> list[int]:
         raise FormulaError(f"{show(call)} must be diff(y), with lag= or differences= if wanted.")
     lag = whole_number(values.get("lag", 1), "The lag in diff()", 1, _LONGEST)
     return [lag] * whole_number(values.get("differences", 1), "differences in diff()", 1, 10)
+
+
+def as_lag(call: Call) -> Lag:
+    """Read dplyr's ``lag(x, n)``."""
+    given = dict(zip(("x", "n"), call.arguments, strict=False), **dict(call.keywords))
+    rows = given.get("n", Constant("1", 1))
+    if (
+        {*given, "n"} != {"x", "n"}
+        or len(given) < len(call.children)
+        or not isinstance(rows, Constant)
+    ):
+        raise FormulaError(f"{show(call)} must be lag(x), or lag(x, n) for n rows earlier.")
+    return Lag(show(call), of=given["x"], rows=whole_number(rows.value, "n in lag()", 1, _LONGEST))
 
 
 def _on_numbers(function: np.ufunc) -> Function:
@@ -69,20 +84,30 @@ def _signed(unary: np.ufunc, binary: np.ufunc) -> Function:
 
 
 def _time_like(value: Any, model: Any) -> Any:
-    """Return a time in the type of the times that it is compared with."""
-    if (
-        not isinstance(model, pd.Series)
-        or np.ndim(value)
-        or not (is_text(value) or is_dated(value))
-    ):
+    """Return a time as a number like those of the times that it is compared with."""
+    is_column = isinstance(model, pd.Series)
+    if not is_column or np.ndim(value) or not (is_text(value) or is_dated(value)):
         return numbers(value)
-    axis = TimeAxis.of(pd.Index(model.iloc[:1]), str(model.name))
-    return numbers(pd.Series(axis.coerce([value], "A time compared with")))[0]
+    known, role = model.dropna().iloc[:1], "A time compared with"
+    axis = TimeAxis.of(pd.Index(known), str(known.name))
+    if isinstance(known.dtype, pd.PeriodDtype):
+        # A day within a period comes after the period's start.
+        return numbers(known)[0] + axis.locate([value], role)[0]
+    return numbers(pd.Series(axis.coerce([value], role)))[0]
+
+
+def _start(x: Any) -> Any:
+    """Return times with each period as its first moment."""
+    if isinstance(x, pd.Series) and isinstance(x.dtype, pd.PeriodDtype):
+        return x.dt.start_time
+    return getattr(x, "start_time", x)
 
 
 def _compare(test: Function, a: Any, b: Any) -> Any:
     if is_dated(a) or is_dated(b):
         a, b = (dates(x) if np.ndim(x) and is_text(x) else x for x in (a, b))
+        if is_dated(a) and is_dated(b) and clock_of(a) != clock_of(b):
+            a, b = _start(a), _start(b)
         return test(_time_like(a, b), _time_like(b, a))
     if not (is_text(a) or is_text(b)):
         return test(numbers(a), numbers(b))
@@ -106,6 +131,8 @@ def _text(x: Any) -> Any:
 
 
 def _is_in(x: Any, table: Any) -> Any:
+    if isinstance(x, pd.Series) and is_dated(x) and x.notna().any():
+        return np.isin(numbers(x), [_time_like(one, x) for one in np.atleast_1d(labels(table))])
     if is_text(x) or is_text(table):
         return pd.Index(np.atleast_1d(_text(x))).isin(np.atleast_1d(_text(table)))
     return np.isin(numbers(x), numbers(table))
@@ -216,16 +243,30 @@ def _calendar(part: Function) -> Function:
 
 
 def _as_date(x: Any, format: str | None = None) -> Any:
-    times = dates(x if format is None else pd.to_datetime(x, format=format))
-    if isinstance(times.dtype, pd.PeriodDtype):
-        times = times.dt.start_time
+    times = _start(dates(x if format is None else pd.to_datetime(x, format=format)))
     times = times.dt.tz_localize(None).dt.normalize()
     return times if np.ndim(x) else times.iloc[0]
 
 
+def _make_date(year: Any = 1970, month: Any = 1, day: Any = 1) -> Any:
+    parts = np.broadcast_arrays(*map(numbers, (year, month, day)))
+    y, m, d = whole = np.clip(np.reshape(parts, (3, -1)), 0, 10_000).astype(np.int64)
+    days, valid = assemble(y, m, d)
+    valid &= (whole == np.reshape(parts, (3, -1))).all(axis=0) & (y < 10_000)
+    if not valid.all():
+        wrong = "year {:g}, month {:g}, day {:g}".format(*(x.flat[valid.argmin()] for x in parts))
+        raise DataError(f"The calendar has no {wrong}. Correct or remove that row.")
+    times = pd.Series(days.astype("datetime64[s]"))
+    return times if parts[0].ndim else times.iloc[0]
+
+
+def _iso_date(year: Any, month: Any, day: Any, hour: Any = 0, min: Any = 0, sec: Any = 0) -> Any:
+    seconds = 3600 * numbers(hour) + 60 * numbers(min) + numbers(sec)
+    year = numbers(year) + np.zeros_like(seconds)
+    return _make_date(year, month, day) + np.round(seconds * 1e6).astype("timedelta64[us]")
+
+
 def _difftime(time1: Any, time2: Any, *, units: str) -> Any:
-    if any(isinstance(getattr(x, "dtype", None), pd.PeriodDtype) for x in (time1, time2)):
-        raise TypeError("periods have no length; subtract them to count them")
     per_day = {"secs": 86400, "mins": 1440, "hours": 24, "days": 1, "weeks": 1 / 7}
     return (_time_like(time1, time2) - _time_like(time2, time1)) * per_day[units]
 
@@ -246,6 +287,8 @@ _NUMPY = {
 }
 _SPECIAL = {"plogis": "expit", "qlogis": "logit", "pnorm": "ndtr", "qnorm": "ndtri"}
 
+FROM_PARTS: dict[str, Function] = {"make_date": _make_date, "ISOdate": _iso_date}
+MAKE_DATES: dict[str, Function] = {"as.Date": _as_date, **FROM_PARTS}
 # These match their arguments row by row.
 ROW_BY_ROW: dict[str, Function] = {
     **{name: _on_numbers(function) for name, function in _NUMPY.items()},
@@ -270,7 +313,7 @@ ROW_BY_ROW: dict[str, Function] = {
     "as.integer": lambda x: np.trunc(_as_numeric(x)),
     "as.logical": truth,
     "as.character": _text,
-    "as.Date": _as_date,
+    **MAKE_DATES,
     "difftime": _difftime,
     "year": _calendar(lambda when: when.year),
     "quarter": _calendar(lambda when: when.quarter),
@@ -328,5 +371,4 @@ REFUSED = {
     **dict.fromkeys(("&&", "||"), "it takes single values; & and | work row by row"),
     **dict.fromkeys(("s", "lo"), "it is a penalised smooth; ns(x, df) is a spline of fixed size"),
     **dict.fromkeys(("%*%", "%o%", "%x%", "%>%", "|>"), "compute it as a column of the data"),
-    "lag": "R's own does not shift a column; add the lagged values to the data",
 }

@@ -5,6 +5,7 @@ import difflib
 import importlib
 import pickle
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import reduce
 from numbers import Real
 from types import FunctionType, ModuleType
@@ -14,10 +15,18 @@ import numpy as np
 import pandas as pd
 
 from polycp.design.columns import Columns
+from polycp.design.formula.clocks import clocks_of, on_one_clock
 from polycp.design.formula.evaluate import Variable
 from polycp.design.formula.factors import CONTRASTS, portable
-from polycp.design.formula.functions import CONSTANTS, FUNCTIONS, REFUSED, ROW_BY_ROW
-from polycp.design.formula.syntax import Call, Constant, Name, Node, columns_in, is_call, show, walk
+from polycp.design.formula.functions import (
+    CONSTANTS,
+    FROM_PARTS,
+    FUNCTIONS,
+    REFUSED,
+    ROW_BY_ROW,
+    as_lag,
+)
+from polycp.design.formula.syntax import Call, Constant, Name, Node, columns_in, is_call, show
 from polycp.errors import FormulaError, warn
 
 _KEYWORDS = {"TRUE": True, "FALSE": False, "NULL": None, "True": True, "False": False, "None": None}
@@ -51,7 +60,6 @@ class Scope:
                     if (found := columns.find(name))
                 )
             )
-        self.called |= {x.function.partition(".")[0] for x in walk(bound) if isinstance(x, Call)}
         return bound
 
     def variable(self, node: Node) -> Variable:
@@ -60,7 +68,7 @@ class Scope:
 
     def function(self, name: str) -> Callable[..., Any]:
         """Return one of the caller's functions, or numpy's, by its dotted name."""
-        root, *path = name.split(".")
+        root, *path = name.removesuffix(".").split(".")
         if root not in self.borrowed and root not in CONSTANTS:
             raise FormulaError(
                 f"The formula calls {root}, which did not survive pickling, so new rows cannot "
@@ -128,8 +136,14 @@ class _Binder:
         call = Call(name, tuple(arguments), keywords)
         if name == "[":
             self._check_index(node, call)
+        if name == "lag":
+            if not columns_in((lag := as_lag(call)).of):
+                raise FormulaError(f"{lag.text} uses no column of the data. Make it a column.")
+            return lag
         if not columns_in(call):
-            return self._constant(show(call), self.scope.variable(call).constant())
+            value = self._constant(show(call), self.scope.variable(call).constant())
+            return replace(value, clocks=clocks_of(on_one_clock(call, {}), {}))
+        self.scope.called.add(name.partition(".")[0])
         self._refuse_outside_data(call)
         if name in ("as.numeric", "as.double", "as.integer") and self._has_clock(call.children[0]):
             warn(
@@ -149,6 +163,11 @@ class _Binder:
     def _callee(self, name: str) -> tuple[str, list[Node]]:
         """Return a function's name, and the column that it is a method of, if it is."""
         root = name.partition(".")[0]
+        if name in ("lag", *FROM_PARTS):
+            if not callable(self.caller.get(name)):
+                return name, []
+            self.scope.borrowed[name] = self.caller[name]
+            return f"{name}.", []
         own = self.caller.get(name) if name in FUNCTIONS else None
         if isinstance(own, FunctionType) and own.__module__ == self.caller.get("__name__"):
             warn(f"In a formula, {name}() is R's function and not yours. Rename yours to use it.")
@@ -164,7 +183,7 @@ class _Binder:
             return name, []
         if name in REFUSED:
             raise FormulaError(f"{name} cannot be used in a formula: {REFUSED[name]}.")
-        nearest = difflib.get_close_matches(name, FUNCTIONS, n=1, cutoff=0.75)
+        nearest = difflib.get_close_matches(name, [*FUNCTIONS, "lag"], n=1, cutoff=0.75)
         raise FormulaError(
             f"The formula calls {name}(), which is not a known function. "
             + "".join(f"Did you mean {known!r}? " for known in nearest)
@@ -253,7 +272,7 @@ class _Binder:
 
     def _has_clock(self, node: Node) -> bool:
         """Tell whether this is what R holds as POSIXct, or a difference of such times."""
-        if isinstance(node, Name) and (column := self.columns.get(node.text)).dtype.kind == "M":
+        if type(node) is Name and (column := self.columns.get(node.text)).dtype.kind == "M":
             return bool((column.dt.normalize() < column).any())
         if isinstance(node, Call) and node.function in ("(", "-", "min", "max"):
             return any(map(self._has_clock, node.children))

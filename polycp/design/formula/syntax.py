@@ -10,7 +10,7 @@ from polycp.errors import FormulaError
 
 _TOKEN = re.compile(
     r"""(?P<quoted>`[^`]+`)|(?P<string>"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')
-    |(?P<number>(?:0[xX][\da-fA-F]+|(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)L?(?!\w))
+    |(?P<number>(?:0[xX][\da-fA-F]+|(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?)L?(?!\w))
     |(?P<name>(?:\w+:::?)?(?:[^\x00-/:-@\[-^`{-\x7f\s]|[_.])+)
     |(?P<operator>%(?:in|o|x|/|\*|>)?%|[=!<>]=|\*\*|//|&&|\|[|>]|\S)""",
     re.VERBOSE,
@@ -19,6 +19,11 @@ _TOKEN = re.compile(
 _LEVELS = ("| ||", "& &&", "!", "== != < > <= >=", "+ -", "* / % //", "%any% |>", ":", "sign", "^")
 _POWER = {operator: rank for rank, level in enumerate(_LEVELS, 1) for operator in level.split()}
 _PREFIX = {"!": _POWER["!"], "-": _POWER["sign"], "+": _POWER["sign"], "~": _POWER["sign"]}
+MAX_LENGTH, MAX_DEPTH, MAX_TERMS = 100_000, 200, 2000
+_TOO_DEEP = (
+    f"The formula is nested too deeply: the limit is {MAX_DEPTH} calls or operators within one "
+    "term. Compute that term as a column of the data."
+)
 EXAMPLE = "A formula looks like 'y ~ poly(t, 3)'; back-quote names with spaces: `my column`."
 
 
@@ -32,10 +37,11 @@ class Name:
 
 @dataclass(frozen=True)
 class Constant:
-    """A value that does not come from the data."""
+    """A value that does not come from the data. ``clocks`` are those of the times that gave it."""
 
     text: str
     value: Any = field(compare=False)
+    clocks: frozenset[str] = field(default=frozenset(), compare=False)
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,7 @@ class Call:
     """A call. As in R, operators and brackets are functions too: ``+``, ``(``, ``[``.
 
     ``[]`` makes a Python list, ``.name`` takes an attribute, and ``.name()`` calls a method.
+    ``name.`` is the caller's function, where one of ours has the same name.
     """
 
     function: str
@@ -55,20 +62,41 @@ class Call:
         return (*self.arguments, *(value for _, value in self.keywords))
 
 
+@dataclass(frozen=True)
+class Lag(Name):
+    """A call of ``lag()``: the column, named by the call, that holds ``of`` some rows earlier."""
+
+    of: "Node" = field(kw_only=True)
+    rows: int = field(kw_only=True)
+
+
 Node = Name | Constant | Call
 
 
 def walk(node: Node) -> Iterator[Node]:
     """Yield a node and everything in it."""
-    yield node
-    if isinstance(node, Call):
-        for child in node.children:
-            yield from walk(child)
+    waiting = [node]
+    while waiting:
+        yield (node := waiting.pop())
+        if isinstance(node, Call):
+            waiting += node.children[::-1]
 
 
 def columns_in(*nodes: Node) -> list[str]:
-    """Return the columns that expressions use, each once."""
+    """Return the columns that expressions use, each once. A lag is a column of its own."""
     return list(dict.fromkeys(x.text for node in nodes for x in walk(node) if isinstance(x, Name)))
+
+
+def lags_in(*nodes: Node) -> list[Lag]:
+    """Return the lags in expressions, each once, and after those within it."""
+    outer = [x for node in nodes for x in walk(node) if isinstance(x, Lag)]
+    return list(dict.fromkeys(x for lag in outer for x in (*lags_in(lag.of), lag)))
+
+
+def sources_in(*nodes: Node) -> list[str]:
+    """Return the columns of the data that expressions use, within their lags too."""
+    parts = (x for node in (*nodes, *(lag.of for lag in lags_in(*nodes))) for x in walk(node))
+    return list(dict.fromkeys(x.text for x in parts if type(x) is Name))
 
 
 def is_call(node: Node, *functions: str) -> bool:
@@ -98,17 +126,33 @@ def show(node: Node, space: str = " ") -> str:
         called = f"({comma.join(parts[1:])})" if name.endswith("()") else ""
         return parts[0] + name.removesuffix("()") + called
     if not (_binding_power(name) or name in _PREFIX):
-        return f"{name}({comma.join(parts)})"
+        return f"{name.removesuffix('.')}({comma.join(parts)})"
     gap = "" if name in ("^", ":") else space
     return name + parts[0] if len(parts) == 1 else f"{parts[0]}{gap}{name}{gap}{parts[1]}"
 
 
 def parse(text: str) -> list[Node | None]:
     """Return the sides of a formula, split at each ``~``; None for one that is empty."""
+    if len(text) > MAX_LENGTH:
+        raise FormulaError(
+            f"The formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}. Shorten it."
+        )
     try:
-        return _Parser(text).sides()
+        sides = _Parser(text).sides()
     except RecursionError:
-        raise FormulaError("The formula is nested too deeply to be read.") from None
+        raise FormulaError(_TOO_DEEP) from None
+    *level, right = sides
+    # The sum of the terms is as deep as it is long, and is never followed by recursion.
+    while isinstance(right, Call) and is_call(right, "+", "-") and len(right.arguments) == 2:
+        right, term = right.arguments
+        level.append(term)
+    if len(level) > MAX_TERMS:
+        raise FormulaError(f"The formula has over {MAX_TERMS:,} terms. Use fewer.")
+    level.append(right)
+    for _ in range(MAX_DEPTH + 1):
+        if not (level := [child for x in level if isinstance(x, Call) for child in x.children]):
+            return sides
+    raise FormulaError(_TOO_DEEP)
 
 
 def _binding_power(operator: str) -> int:
@@ -122,9 +166,13 @@ class _Parser:
     """Precedence climbing over the tokens of one text."""
 
     def __init__(self, text: str) -> None:
-        self.text, self.at = text, 0
-        found = [(str(m.lastgroup), m[0], m.start()) for m in _TOKEN.finditer(text)]
-        self.tokens = [*found, *[("end", "", len(text))] * 2]
+        self.text, self.at, self.tokens = text, 0, list[tuple[str, str, int]]()
+        for match in _TOKEN.finditer(text):
+            self.tokens.append((str(match.lastgroup), match[0], match.start()))
+            # Nothing is read past an open quote, and each further one would be sought to the end.
+            if match[0] in ("'", '"'):
+                break
+        self.tokens += [("end", "", len(text))] * 2
 
     def sides(self) -> list[Node | None]:
         sides = []
@@ -247,7 +295,9 @@ class _Parser:
         return self._malformed(otherwise)
 
     def _malformed(self, reason: str) -> FormulaError:
-        line, indent = re.sub(r"\s", " ", self.text), " " * self.tokens[self.at][2]
+        place = self.tokens[self.at][2]
+        start = max(place - 200, 0)
+        line, indent = re.sub(r"\s", " ", self.text[start : place + 200]), " " * (place - start)
         return FormulaError(
             f"The formula is malformed: {reason}.\n    {line}\n    {indent}^\n{EXAMPLE}"
         )

@@ -8,6 +8,7 @@ from polycp.design.columns import Columns
 from polycp.design.formula.scope import Scope
 from polycp.design.formula.syntax import (
     EXAMPLE,
+    MAX_TERMS,
     Call,
     Constant,
     Name,
@@ -22,7 +23,6 @@ from polycp.errors import FormulaError
 # A term is a product of variables, which are expressions in the columns. The intercept has none.
 Term = tuple[Node, ...]
 INTERCEPT: Term = ()
-_MOST_TERMS = 2000
 
 
 @dataclass(frozen=True)
@@ -188,14 +188,14 @@ class _Expansion:
         return (self.variables[-1],)
 
 
-def _unique(terms: list[Term]) -> list[Term]:
+def _unique(terms: Iterable[Term]) -> list[Term]:
     held: dict[frozenset[Node], Term] = {}
     for term in terms:
         held.setdefault(frozenset(term), term)
-    if len(held) > _MOST_TERMS:
-        raise FormulaError(f"The formula expands to over {_MOST_TERMS:,} terms. Cross fewer.")
+        if len(held) > MAX_TERMS:
+            raise FormulaError(f"The formula expands to over {MAX_TERMS:,} terms. Cross fewer.")
     return list(held.values())
 
 
 def _products(left: list[Term], right: list[Term]) -> list[Term]:
-    return _unique([tuple(dict.fromkeys((*a, *b))) for a in left for b in right])
+    return _unique(tuple(dict.fromkeys((*a, *b))) for a in left for b in right)

@@ -17,6 +17,7 @@ from polycp.errors import DataError, FormulaError
 from polycp.files import parse_times
 
 MAX_LEVELS = 500
+DAYS = "days"
 _MOMENTS = (datetime.date, datetime.timedelta, pd.Period, np.datetime64, np.timedelta64)
 
 
@@ -44,6 +45,16 @@ def is_factor(value: Any) -> bool:
 def is_dated(value: Any) -> bool:
     """Tell whether a value is a time or a column of times."""
     return isinstance(value, _MOMENTS) or (hasattr(value, "dtype") and is_time(value))
+
+
+def clock_of(value: Any) -> str | None:
+    """Return what a time counts as a number: ``"days"``, or its kind of period. Else None."""
+    dtype = (
+        pd.PeriodDtype(value.freq)
+        if isinstance(value, pd.Period)
+        else getattr(value, "dtype", None)
+    )
+    return dtype.name if isinstance(dtype, pd.PeriodDtype) else DAYS if is_dated(value) else None
 
 
 def is_text(value: Any) -> bool:

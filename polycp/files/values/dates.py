@@ -218,9 +218,9 @@ def _calendar(
     either = (fields["kind"] == "either").to_numpy()
     swap = either & _day_is_first(cells, either, first, second, dayfirst)
     month, day = np.where(swap, second, first), np.where(swap, first, second)
-    dates, valid = _assemble(_with_century(year, short), month, day)
+    dates, valid = assemble(_with_century(year, short), month, day)
     if short.all() and either.all() and dayfirst is None:
-        rival, possible = _assemble(_with_century(first, short), second, year)
+        rival, possible = assemble(_with_century(first, short), second, year)
         if possible.all() and (not valid.all() or np.ptp(rival) < np.ptp(dates)):
             parts = iter(("%y", "%m", "%d", "%H", "%M", "%S", "%f"))
             layout = re.sub(r"\d+", lambda number: next(parts, number[0]), cells.iloc[0])
@@ -264,7 +264,7 @@ def _with_century(year: Ints, short: Bools) -> Ints:
     return np.where(short, century + year + 100 * (year < start), year)
 
 
-def _assemble(year: Ints, month: Ints, day: Ints) -> tuple[np.ndarray, Bools]:
+def assemble(year: Ints, month: Ints, day: Ints) -> tuple[np.ndarray, Bools]:
     """Return the days, and whether each is in the calendar."""
     months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
     dates = months.astype("datetime64[D]") + (day - 1)

@@ -130,3 +130,9 @@ def test_a_p_value_is_not_rounded_across_five_percent(p):
 
 def test_a_percentage_without_a_bound_is_said_in_words():
     assert percents(12.0, -100.0, np.inf) == ["+12.0%", "-100%", "unbounded"]
+
+
+def test_a_groups_growth_that_overflows_is_said_in_words(frame):
+    data = frame.assign(t=pd.date_range("2020", periods=120, freq="min"))
+    results = polycp.fit_many("log(y) ~ t", data, by="g", changepoints=["2020-01-01 00:50"])
+    assert "unbounded, -100%" in flowing(results)

@@ -115,8 +115,13 @@ def _course(view: View, *, shared_unit: bool) -> dict[str, str]:
         header, levels = "levels", _ends(view)[1][:, 0]
         texts, unit = [number(x, 3) for x in view.scale.mean(levels)], ""
     elif growth := tables.growth_factor(view.analysis):
-        header, rates = f"slopes, {view.labels.per_year}", 100 * np.expm1(growth * _slopes(view))
-        texts, unit = [f"{x}%" for x in rounded(10 * np.abs(rates).max(), *rates)], ""
+        with np.errstate(over="ignore"):
+            header, rates = (
+                f"slopes, {view.labels.per_year}",
+                100 * np.expm1(growth * _slopes(view)),
+            )
+        shown = rounded(10 * np.abs(rates).max(), *rates)
+        texts, unit = ["unbounded" if x == "Inf" else f"{x}%" for x in shown], ""
     else:
         header = "slopes" + only_if(shared_unit, f" per {unit}")
         slopes = factor * _slopes(view)

@@ -480,6 +480,11 @@ def test_rows_and_headers_that_begin_alike_are_no_comments():
     ]
 
 
+def test_a_title_above_prefixed_comments_is_no_header():
+    assert read("Ice\nHDR a b\nHDR c\nHDR d\n" + PLAIN)[0].to_dict("list") == {"V1": YEARS, "V2": Y}
+    assert list(read("Date,a\nDate,b\nDate,c\n" + PLAIN)[0]) == ["Date", "a"]
+
+
 def test_a_new_page_goes_on_with_the_table():
     frame, said = read("t,y\n" + PLAIN.replace("2005", "\nPage two\nt,y\n2005"))
     assert frame.to_dict("list") == {"t": YEARS, "y": Y}

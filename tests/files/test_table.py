@@ -344,6 +344,11 @@ def test_any_text_gives_a_table_or_our_own_error(text):
     assert frame.columns.is_unique
 
 
+@pytest.mark.parametrize("sign", "*#²")
+def test_a_banner_is_passed_over_at_once(sign):
+    assert read(f"A {sign * 50} 2\n{CLEAN}")[0].to_dict("list") == EXPECTED
+
+
 def test_an_accent_is_the_same_however_it_is_stored():
     frame, said = read("town,y\nOrl\u00e9ans,1\nOrle\u0301ans,2\n")
     assert (frame["town"].tolist(), said) == (["Orl\u00e9ans"] * 2, "")

@@ -54,7 +54,7 @@ def _without_prefixed(rows: Rows, head: list[Row]) -> tuple[list[Row], int]:
     )
     alike: dict[str, list[int]] = {}
     for k, row in enumerate(above):
-        if found := re.match(_PREFIX, row.cells[0]):
+        if (found := re.match(_PREFIX, row.cells[0])) and not re.fullmatch(TIME_NAME, found[0]):
             alike.setdefault(found[0], []).append(k)
     comments: set[int] = set()
     for prefix, lines in alike.items() if len(rows.valued) else ():
@@ -64,8 +64,10 @@ def _without_prefixed(rows: Rows, head: list[Row]) -> tuple[list[Row], int]:
             last = head[lines[-1]]
             has_time = any(re.fullmatch(TIME_NAME, x) for x in last.cells[: 1 if spaced else None])
             comments.update(lines[:-1] if has_time and last.names_all else lines)
+    end = max(comments, default=-1) + 1
+    comments.update(k for k in range(end) if not head[k].names_all)
     silent = {k: Row(head[k].cells, 0, 0, names_all=False, timed=False) for k in comments}
-    return [silent.get(k, row) for k, row in enumerate(head)], max(comments, default=-1) + 1
+    return [silent.get(k, row) for k, row in enumerate(head)], end
 
 
 def _stacked(rows: Rows, head: list[Row], header: int, start: int) -> list[int]:

@@ -15,7 +15,7 @@ CellKind = Literal["missing", "value", "word"]
 _SIGNS = "*†‡§¶#^!ªºʰ-ʸᵃ-ᶻ"
 _REMARK = r"(?:est|prov|prel|rev)[a-z]*\.?"
 _FLAG = re.compile(
-    rf"(?: ?(?:[{_SIGNS}]+[A-Z]?|(?<!\b10)[¹²³⁴-⁹]+\)?)"
+    rf"(?: ?(?:[{_SIGNS}][A-Z]?|(?<!\b10)[¹²³⁴-⁹]\)?)"
     rf"| ?(?:\((?:[A-Za-z]{{1,2}}|\d|{_REMARK})\)|\[[\w ,]{{1,12}}\])"
     rf"| (?:\w/|#.*|{_REMARK}|(?!bn)[a-finprsuvxz]{{1,3}}|[ACDEFIPRSUX])|(?<=\d)[eprEPR])+$"
     r"|(?:(?<=[.,]\d)|(?<=[.,]\d\d))[a-fsu]$"

@@ -104,9 +104,11 @@ class SegmentRegression:
         basis = (self.columns.fit.pieces[0].q / sample.root_weights).T
         middle = family.link(np.asarray(family.statsmodels().starting_mu(sample.y)).clip(0.1))
         start = basis.T @ ((middle - self.known) * sample.root_weights**2)
-        inner = genmod.GLM(np.asarray(endog), basis, family.statsmodels(), **options).fit(
-            start, tol=1e-12, rtol=1e-12
-        )
+        # An exact fit has no scale to divide its deviance by, and separated shares overflow.
+        with np.errstate(over="ignore"):
+            inner = genmod.GLM(np.asarray(endog), basis, family.statsmodels(), **options).fit(
+                start, tol=1e-12, rtol=1e-12, scale=1.0 if family.is_gaussian else None
+            )
         model = self._model(genmod.GLM, endog, family=family.statsmodels(), **options)
         for name in ("df_model", "df_resid", "mu", "weights", "scaletype"):
             setattr(model, name, getattr(inner.model, name))

@@ -196,3 +196,9 @@ def test_it_predicts_alike_under_the_formulaic_engine(monkeypatch, formula):
     monkeypatch.setattr(options, "formula_engine", "formulaic")
     for ours, theirs in zip(answers(), expected, strict=True):
         assert_frame_equal(ours, theirs)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_glm_of_a_segment_without_noise():
+    glm = second("y ~ t", DATA.assign(y=1.0 * (DATA["t"] > 1990))).glm
+    assert_allclose(glm.params, [1, 0], atol=1e-9)

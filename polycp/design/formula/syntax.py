@@ -66,8 +66,8 @@ class Call:
 class Lag(Name):
     """A call of ``lag()``: the column, named by the call, that holds ``of`` some rows earlier."""
 
-    of: "Node" = field(kw_only=True)
-    rows: int = field(kw_only=True)
+    of: "Node" = field(kw_only=True, compare=False)
+    rows: int = field(kw_only=True, compare=False)
 
 
 Node = Name | Constant | Call

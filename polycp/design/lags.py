@@ -7,12 +7,13 @@ import pandas as pd
 
 from polycp.design.columns import Columns, Table
 from polycp.design.formula.evaluate import Variable, rows_before
+from polycp.design.formula.functions import LONGEST
 from polycp.design.formula.syntax import Lag
 from polycp.errors import DataError, FormulaError
 from polycp.sample import Floats, Ints
 
-# How many lags are tried in full for a column, of those that a few rows have not ruled out.
-_MOST_TRIES = 30
+# How many lags are tried for a column, and on how many rows before all of them are read.
+_MOST_TRIES, _QUICK = 30, 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,24 +72,30 @@ def lags_of_response(matrix: Floats, y: Floats, rows: Ints) -> tuple[tuple[int, 
     ``y`` has every row in time order, NaN where it is missing, and ``matrix`` those at ``rows``.
     A lag must show in half of the rows, and hold in all where the earlier value is known.
     """
-    found = []
     # The padding stands for the rows before the first.
     padded = np.concatenate((np.full(len(y), np.nan), y))
-    for k, column in enumerate(matrix.T):
-        lags, row = np.arange(1, rows[len(rows) // 2] + 1), len(rows) - 1
-        for _ in range(_MOST_TRIES):
-            lags = lags[~_differ(padded[len(y) + rows[row] - lags], column[row])]
-            if not len(lags):
+    longest = min(int(rows[len(rows) // 2]), LONGEST)
+    found = [_lag_in(column, padded, len(y) + rows, longest) for column in matrix.T]
+    return tuple((k, lag) for k, lag in enumerate(found) if lag)
+
+
+def _lag_in(column: Floats, y: Floats, rows: Ints, longest: int) -> int:
+    """Return the least lag that fits, or 0. A row that refutes one is tried on all the others."""
+    lags = np.arange(1, longest + 1)
+    for _ in range(_MOST_TRIES):
+        if not len(lags):
+            break
+        for start in (max(len(rows) - _QUICK, 0), 0):
+            earlier = y[rows[start:] - lags[0]]
+            if len(wrong := start + np.flatnonzero(_differ(earlier, column[start:]))):
+                lags = lags[~_differ(y[rows[wrong[-1]] - lags], column[wrong[-1]])]
                 break
-            earlier = padded[len(y) + rows - lags[0]]
-            if not (wrong := _differ(earlier, column)).any():
-                shown = column[~np.isnan(earlier)]
-                if 2 * len(shown) >= len(rows) and np.ptp(shown) > 0:
-                    found.append((k, int(lags[0])))
-                    break
-                lags = lags[1:]
-            row = len(rows) - 1 - int(wrong[::-1].argmax())
-    return tuple(found)
+        else:
+            shown = column[~np.isnan(earlier)]
+            if 2 * len(shown) >= len(rows) and np.ptp(shown) > 0:
+                return int(lags[0])
+            lags = lags[1:]
+    return 0
 
 
 def _differ(known: Floats, value: Floats | float) -> np.ndarray:

@@ -32,7 +32,7 @@ from polycp.errors import DataError, FormulaError
 from polycp.files.values.dates import assemble
 
 Function = Callable[..., Any]
-_LONGEST = 100_000
+LONGEST = 100_000
 _KEEP_WHOLE = (np.add, np.subtract, np.negative, np.multiply, np.floor_divide, np.mod)
 
 
@@ -46,7 +46,7 @@ def lags_of(call: Call) -> list[int]:
     values = {key: x.value for key, x in given.items() if isinstance(x, Constant)}
     if len(call.arguments) not in (1, 2, 3) or set(given) - (set(values) & {"lag", "differences"}):
         raise FormulaError(f"{show(call)} must be diff(y), with lag= or differences= if wanted.")
-    lag = whole_number(values.get("lag", 1), "The lag in diff()", 1, _LONGEST)
+    lag = whole_number(values.get("lag", 1), "The lag in diff()", 1, LONGEST)
     return [lag] * whole_number(values.get("differences", 1), "differences in diff()", 1, 10)
 
 
@@ -60,7 +60,7 @@ def as_lag(call: Call) -> Lag:
         or not isinstance(rows, Constant)
     ):
         raise FormulaError(f"{show(call)} must be lag(x), or lag(x, n) for n rows earlier.")
-    return Lag(show(call), of=given["x"], rows=whole_number(rows.value, "n in lag()", 1, _LONGEST))
+    return Lag(show(call), of=given["x"], rows=whole_number(rows.value, "n in lag()", 1, LONGEST))
 
 
 def _on_numbers(function: np.ufunc) -> Function:
@@ -194,10 +194,10 @@ def _sequence(*given: Any, length_out: Any = None, **named: Any) -> Any:
         raise TypeError("a sequence runs from one number to another")
     start, stop = numbers(start), numbers(stop)
     if length_out is not None:
-        return np.linspace(start, stop, whole_number(length_out, "length.out", 1, _LONGEST))
+        return np.linspace(start, stop, whole_number(length_out, "length.out", 1, LONGEST))
     step = (1.0 if stop >= start else -1.0) if by is None else by
     count = np.floor((stop - start) / step + 1e-10) + 1
-    return start + step * np.arange(whole_number(count, "The length of a sequence", 1, _LONGEST))
+    return start + step * np.arange(whole_number(count, "The length of a sequence", 1, LONGEST))
 
 
 def _index(x: Any, *indices: Any) -> Any:

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from polycp import tables
+from polycp.evidence import LEVEL
 from polycp.habits import StatsmodelsNames
 from polycp.inference.analysis import Analysis
 from polycp.inference.cautions import cautions
 from polycp.inference.changes import changes, price_splits
 from polycp.inference.noise import NoiseModel
 from polycp.inference.segments import Segment, segments
-from polycp.inference.significance import ChangeTest, any_change_test, evidence_of
+from polycp.inference.significance import ChangeTest, any_change_test, printed_p_value
 from polycp.options import check_level, whole_number
 from polycp.progress import Progress, progress_bar
 from polycp.sample import Bools, Ints
@@ -113,7 +114,7 @@ class Results(StatsmodelsNames):
     def confirmed(self) -> Bools:
         """For each change, whether its p-value in `changepoint_tests` is at most 0.05."""
         changes = range(self.n_changepoints)
-        return np.array([evidence_of(self._analysis, k).confirmed for k in changes], dtype=bool)
+        return np.array([printed_p_value(self._analysis, k) <= LEVEL for k in changes], dtype=bool)
 
     @property
     def exact(self) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from polycp.estimation.solver import Solution
 from polycp.estimation.steps import Step
 from polycp.evidence import Evidence
+from polycp.noise import Posterior
 from polycp.options import Options
 from polycp.sample import Sample
 from polycp.screening import Screening
@@ -22,10 +23,12 @@ class Fit:
         any penalty, it holds them, with the penalty that comes nearest.
     trend : Trend
         The final knots.
-    noise, screening, confirmed, evidence
-        What the default rule found on its way: the value of ``noise=`` that it worked under, the
-        season, outliers and variance, the changes that it confirmed, and any tests of the final
-        ones by their number. Other rules leave these to be worked out on first use.
+    noise, screening, confirmed, posterior
+        What the default rule found on its way: the value of ``noise=`` that it worked under; the
+        season, outliers and variance; the changes that it confirmed; and the noise around those.
+        Other rules leave these to be worked out on first use.
+    evidence, decisive
+        Its tests of the final changes by their number, and the numbers of those that needed none.
     """
 
     sample: Sample
@@ -36,7 +39,9 @@ class Fit:
     noise: str | None = None
     screening: Screening | None = None
     confirmed: Trend | None = None
+    posterior: Posterior | None = None
     evidence: tuple[tuple[int, Evidence], ...] = ()
+    decisive: frozenset[int] = frozenset()
 
     def step(self, name: str) -> Step | None:
         """Return the step of that name, if it was run."""

@@ -23,6 +23,10 @@ from polycp.trend import NO_CHANGE, Run, Trend, fit_trend
 MOST_CHANGES, _MOST_COLUMNS = 12, 60
 # A model is not scanned if its log weight is this far below the best of its kind.
 _NEGLIGIBLE = 8.0
+# No further change is tested whose likelihood ratio has a mean below this over all places.
+_PROMISING = 3.0
+# With log odds above this, a p-value is below 2e-16, the least that is printed.
+_DECISIVE = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +91,7 @@ class Tests:
         most = min(max(_MOST_COLUMNS // max(setting.sample.n_coefficients, 1), 3), MOST_CHANGES)
         self._groups = np.array_split(np.arange(trend.count), max(-(-trend.count // most), 1))
         self._runs: dict[int, _Stretch] = {}
+        self.decisive: frozenset[int] = frozenset()
         self._findings: dict[int, Finding] = {}
 
     def of(self, k: int) -> Finding:
@@ -101,11 +106,14 @@ class Tests:
         """The evidence of each change that has been tested, with its number."""
         return tuple((k, finding.evidence) for k, finding in self._findings.items())
 
-    def addition(self, segment: int) -> Finding:
-        """Return the finding for one more change at its best place in a segment."""
+    def best_place(self, segment: int) -> tuple[float, float]:
+        """Return the time that one more change in a segment would best have, and a rough p-value.
+
+        Only the likeliest model of each kind is scanned.
+        """
         k = min(segment, self.trend.count - 1)
         stretch, j = self._locate(k) if self.trend.count else (self._stretch(0), -1)
-        return stretch.addition(j + segment - k)
+        return stretch.best_place(j + segment - k)
 
     def supported(self, around: int | None = None) -> Bools:
         """Tell which changes the likeliest kind of noise keeps: all, or those of one's run."""
@@ -118,10 +126,12 @@ class Tests:
         runs = [self._stretch(g).under_independence() for g in range(len(self._groups))]
         return np.concatenate([kept for kept, _ in runs]), min(weight for _, weight in runs)
 
-    def margin(self, k: int) -> float:
-        """Return the log odds of change ``k``, which take no scan; 0 if it is not supported."""
+    def is_decisive(self, k: int) -> bool:
+        """Tell, without a scan, whether change ``k`` is beyond doubt under every model."""
         stretch, j = self._locate(k)
-        return stretch.margin(j)
+        if is_decisive := stretch.is_decisive(j):
+            self.decisive |= {k}
+        return is_decisive
 
     def _locate(self, k: int) -> tuple["_Stretch", int]:
         group = int(np.searchsorted([x[-1] for x in self._groups], k))
@@ -160,6 +170,7 @@ class _Stretch:
             degree: Subsets(replace(self.working, degree=degree), trend, self.noise, reference)
             for degree in (() if self.is_exact else setting.degrees)
         }
+        self._scores: dict[tuple[bytes, bool], float] = {}
         self._scans: dict[tuple[int, bytes, bytes], Scan] = {}
 
     @cached_property
@@ -183,12 +194,14 @@ class _Stretch:
         kept, score = self.supports[INDEPENDENT]
         return kept, math.exp(score - log_sum(np.array([x for _, x in self.supports.values()])))
 
-    def margin(self, k: int) -> float:
-        """Return what change ``k`` adds to the score of the best support, under any model."""
+    def is_decisive(self, k: int) -> bool:
+        """Tell whether the best support's score would fall far without change ``k``."""
         kept = self.best_support
-        if not kept[k]:
-            return 0.0
-        return self._best_score(kept) - self._best_score(kept & (np.arange(len(kept)) != k))
+        both = kept, kept & (np.arange(len(kept)) != k)
+        return bool(kept[k]) and all(
+            self._best_score(both[0], tails) - self._best_score(both[1], tails) > _DECISIVE
+            for tails in (False, True)
+        )
 
     def test(self, k: int) -> Finding:
         """Test change ``k``. Under each kind, the null model has the others that it supports."""
@@ -202,17 +215,18 @@ class _Stretch:
             cases += self._cases(null, relevant & np.isin(self.noise.kinds, kinds), time, time)
         return self._finding(cases, time)
 
-    def addition(self, segment: int) -> Finding:
-        """Test one more change in a segment, at the place that the models together favour."""
+    def best_place(self, segment: int) -> tuple[float, float]:
+        """Return `Tests.best_place`. Both are NaN if the segment cannot be split."""
         t, every = self.sample.t, np.ones(self.trend.count, dtype=bool)
         start, stop = self.sample.edges(self.trend.indices(t))[segment : segment + 2]
-        middle = float(t[(start + stop) // 2])
-        cases = self._cases(every, self._relevant(every, _NEGLIGIBLE / 4), middle, None)
+        cases = self._cases(every, self._relevant(every, 0.0), float(t[(start + stop) // 2]), None)
         if not cases:
-            return self._finding([], middle)
-        return self._finding(
-            cases, float(cases[0].times[_profile(cases, self.setting)[1].argmax()])
-        )
+            return math.nan, math.nan
+        time = float(cases[0].times[_profile(cases)[1].argmax()])
+        # The mean of 1 / p is at most a few times the mean likelihood ratio.
+        total = max(log_sum(case.ratios, axis=2).max() for case in cases)
+        is_promising = total > math.log(_PROMISING * len(self.setting.limits.positions))
+        return time, self._finding(cases, time).evidence.p_value if is_promising else 1.0
 
     def _support(self, models: Ints) -> tuple[Bools, float]:
         """Return the best subset on the paths of backward elimination, at any degree."""
@@ -226,13 +240,15 @@ class _Stretch:
         scores = scores + self._tail_gains(subsets, best, effects)
         return kept[scores.argmax()], float(scores.max())
 
-    def _best_score(self, kept: Bools) -> float:
-        subsets = max(self.subsets.values(), key=lambda x: x.score(kept).max())
-        scores = subsets.score(kept)
-        best = scores.argmax(axis=0, keepdims=True)
-        return float(
-            (scores[best] + self._tail_gains(subsets, best, subsets.without(~kept)[1][best]))[0]
-        )
+    def _best_score(self, kept: Bools, tails: bool) -> float:
+        if (key := (kept.tobytes(), tails)) not in self._scores:
+            subsets = max(self.subsets.values(), key=lambda x: x.score(kept).max())
+            best = subsets.score(kept).argmax(axis=0, keepdims=True)
+            gain = (
+                self._tail_gains(subsets, best, subsets.without(~kept)[1][best]) if tails else 0.0
+            )
+            self._scores[key] = float((subsets.score(kept)[best] + gain)[0])
+        return self._scores[key]
 
     def _tail_gains(self, subsets: Subsets, models: Ints, effects: Floats) -> Floats | float:
         """Return what heavy tails add to scores. They may explain what else would need changes."""
@@ -297,7 +313,7 @@ class _Stretch:
             columns.append((case.scan.gls.noise.kinds, weights, found.log_p, found.statistic))
         kinds, weights, log_ps, statistics = map(np.concatenate, zip(*columns, strict=True))
         evidence = Evidence.averaged(kinds, weights, log_ps, statistics, setting.admitted)
-        times, profile = _profile(cases, setting)
+        times, profile = _profile(cases)
         if not all(case.scan.is_complete for case in cases):
             profile = np.where(times == time, 0.0, -np.inf)
         return Finding(evidence, time, times, profile)
@@ -324,7 +340,7 @@ class _Case:
     ratios: Floats
 
 
-def _profile(cases: list[_Case], setting: Setting) -> tuple[Floats, Floats]:
+def _profile(cases: list[_Case]) -> tuple[Floats, Floats]:
     """Return the times that were scanned, and the log marginal likelihood of a change at each."""
     times = np.unique(np.concatenate([case.times for case in cases]))
     profile = np.full(len(times), -np.inf)

@@ -52,7 +52,8 @@ class Analysis:
 
     def but(self, **changes: Any) -> "Analysis":
         """Return the analysis of a fit that differs in these attributes."""
-        return Analysis(self.design, replace(self.fit, confirmed=None, evidence=(), **changes))
+        found = {"confirmed": None, "posterior": None, "evidence": (), "decisive": frozenset()}
+        return Analysis(self.design, replace(self.fit, **found | changes))
 
     @property
     def sample(self) -> Sample:
@@ -177,11 +178,13 @@ class Analysis:
         working = screening.working(self.sample)
         regression = self.regression if working is self.sample else fit_trend(working, trend)
         regression = around = bounded(working, regression)
-        standing = self._standing
-        if standing.count < trend.count or (trend.joined and not self.known):
-            # Estimated knots take some of the correlation out of the residuals, as steps would.
-            around = bounded(working, fit_trend(working, standing.loosened()))
-        posterior = Posterior.of(around, self.noise_option, screening.kept_spread)
+        standing, posterior = self._standing, self.fit.posterior
+        is_same = self.family.is_gaussian and self.findings is self.fit.screening
+        if posterior is None or not is_same or self.fit.step("rejoin"):
+            if standing.count < trend.count or (trend.joined and not self.known):
+                # Estimated knots take some of the correlation out of the residuals, as steps would.
+                around = bounded(working, fit_trend(working, standing.loosened()))
+            posterior = Posterior.of(around, self.noise_option, screening.kept_spread)
         return NoiseModel(
             regression, screening, posterior, self.noise_option, standing.count < trend.count
         )
@@ -202,7 +205,11 @@ class Analysis:
         tests = self.tests
         if tests.trend.count <= MOST_CHANGES:
             kept = np.array(
-                [tests.of(k).evidence.confirmed for k in range(tests.trend.count)], bool
+                [
+                    tests.is_decisive(k) or tests.of(k).evidence.confirmed
+                    for k in range(tests.trend.count)
+                ],
+                bool,
             )
             return self.trend if kept.all() else tests.trend.only(kept)
         # Of many, the marginal likelihood tells much the same in far less time.

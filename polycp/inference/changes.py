@@ -11,7 +11,7 @@ from polycp.evidence import LEVEL
 from polycp.inference.analysis import Analysis, remembered
 from polycp.inference.knots import KnotProfile, knot_profile
 from polycp.inference.location import Profile, effective_tries, whitened_profile
-from polycp.inference.significance import evidence_of
+from polycp.inference.significance import printed_p_value
 from polycp.inference.smoothness import Smoothness, smoothness
 from polycp.inference.variance import local_variance
 from polycp.sample import Bools, Floats, Ints
@@ -164,7 +164,7 @@ class Change:
             return theory.Rates(self.spacing, 0)
         # Noise inflates ρ at a change that was searched for, so its test must agree.
         detectable = self._rate_order is not None
-        detectable = detectable and evidence_of(self.analysis, self.k).p_value <= LEVEL
+        detectable = detectable and printed_p_value(self.analysis, self.k) <= LEVEL
         kappa, smooth = np.nan_to_num(self.kappa), self.order == self.smoothness + 1
         sizes = self.spacing, fit.sample.n, len(fit.indices)
         return theory.Rates.of(kappa, self.order, *sizes, self._sigma, smooth, detectable)

@@ -15,6 +15,7 @@ from statsmodels.base.data import PandasData
 from statsmodels.genmod import generalized_linear_model as genmod
 from statsmodels.regression import linear_model as linear
 
+from polycp.design import Design
 from polycp.design.matrix import Coding, learn_coding
 from polycp.design.model_spec import ModelSpec, as_new_frame, on_new_rows
 from polycp.design.rows import Rows

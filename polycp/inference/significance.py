@@ -68,6 +68,21 @@ def evidence_of(analysis: Analysis, k: int) -> Evidence:
 
 
 @remembered
+def is_decisive(analysis: Analysis, k: int) -> bool:
+    """Tell whether change ``k``'s p-value is known to be below 2e-16 without working it out."""
+    if k in analysis.fit.decisive:
+        return True
+    if analysis.known or k in dict(analysis.fit.evidence):
+        return False
+    return (j := _tested_number(analysis, k)) is not None and analysis.tests.is_decisive(j)
+
+
+def printed_p_value(analysis: Analysis, k: int) -> float:
+    """Return change ``k``'s p-value, or 0 if it is decisive. In a long series that is quicker."""
+    return 0.0 if is_decisive(analysis, k) else evidence_of(analysis, k).p_value
+
+
+@remembered
 def under_every_kind(analysis: Analysis, k: int) -> Evidence:
     """Return the same evidence, with p-values under the kinds that have no weight too."""
     own, j = evidence_of(analysis, k), _tested_number(analysis, k)
@@ -103,19 +118,22 @@ def any_change_test(analysis: Analysis, n_simulations: int = 0) -> ChangeTest:
     # One split of the whole series misses changes that cancel; their own tests do not.
     found = analysis if analysis.fit.step("test") else _searched(analysis, analysis.noise_option)
     some = range(0, found.trend.count, found.trend.count // _MOST_READ + 1)
-    p_value = min([evidence.p_value, *(evidence_of(found, k).p_value for k in some)])
+    p_value = min([evidence.p_value, *(printed_p_value(found, k) for k in some)])
     return ChangeTest(evidence.statistic, p_value, null, n_simulations)
 
 
 @remembered
 def best_split(analysis: Analysis, independent: bool) -> tuple[float, Evidence]:
     """Return the time and evidence of the best single change, if need be for independent rows."""
-    found = (
-        (analysis.but(noise=INDEPENDENT) if independent else analysis)
-        .tests_of(NO_CHANGE)
-        .addition(0)
+    analysis = (
+        analysis.but(noise=INDEPENDENT, screening=analysis.findings) if independent else analysis
     )
-    return found.time, found.evidence
+    time, rough = analysis.tests_of(NO_CHANGE).best_place(0)
+    if math.isnan(time):
+        return time, Evidence.untestable()
+    if independent and rough > LEVEL:
+        return time, Evidence({INDEPENDENT: 1.0}, {INDEPENDENT: rough}, math.nan)
+    return time, analysis.tests_of(Trend.at(np.array([time]))).of(0).evidence
 
 
 @remembered
@@ -131,7 +149,7 @@ def if_independent(analysis: Analysis) -> tuple[Floats, float] | None:
         return np.array([time]), evidence.p_value
     found = _searched(analysis, INDEPENDENT)
     some = range(0, found.trend.count, found.trend.count // _MOST_READ + 1)
-    return (found.trend.knots, min(evidence_of(found, k).p_value for k in some)) if some else None
+    return (found.trend.knots, min(printed_p_value(found, k) for k in some)) if some else None
 
 
 @remembered

@@ -72,7 +72,7 @@ def _results(view: View, comparison: pd.DataFrame | None) -> Iterator[Block]:
     yield Heading("Results")
     if view.count:
         yield changes.change_table(view)
-    if view.count and not view.noiseless:
+    if not view.noiseless and view.arguable:
         yield evidence_table(view)
     if view.count and view.known and not view.noiseless:
         yield effects.impact_table(view)

@@ -15,7 +15,7 @@ from polycp.inference.analysis import Analysis
 from polycp.inference.changes import Change, changes, price_splits
 from polycp.inference.contrast import is_noiseless
 from polycp.inference.prediction import Points, predict
-from polycp.inference.significance import evidence_of
+from polycp.inference.significance import is_decisive, printed_p_value
 from polycp.options import whole_number
 from polycp.present.scale import Scale
 from polycp.present.times import TimeLabels
@@ -172,6 +172,11 @@ class View:
         return [k for k in self.tested if not self.p_value(k) <= LEVEL]
 
     @cached_property
+    def arguable(self) -> list[int]:
+        """The changes that are shown, but for those that no model of the noise puts in doubt."""
+        return [k for k in self.shown_changes if not is_decisive(self.analysis, k)]
+
+    @cached_property
     def labels(self) -> TimeLabels:
         """The times as text."""
         return TimeLabels(self.design.axis, self.sample.t)
@@ -234,7 +239,7 @@ class View:
 
     def p_value(self, k: int) -> float:
         """Return the p-value of change ``k``."""
-        return 0.0 if self.noiseless else evidence_of(self.analysis, k).p_value
+        return 0.0 if self.noiseless else printed_p_value(self.analysis, k)
 
     def spans(self, k: int) -> list[tuple[float, float]]:
         """Return the first and last time of each stretch of change ``k``'s plausible set."""

@@ -7,7 +7,7 @@ import numpy as np
 from polycp.errors import OptionError
 from polycp.estimation.assumptions import as_tested
 from polycp.estimation.solver import Solver
-from polycp.evidence import Setting, Tests
+from polycp.evidence import LEVEL, Setting, Tests
 from polycp.evidence.searched import Finding
 from polycp.trend import Trend
 
@@ -16,8 +16,8 @@ IMPLAUSIBLE = 7.35 / 2
 #: Each of several changes also needs this p-value under its likeliest kind of noise. At the tests'
 #: own level, one series in twenty would have a change too many.
 FURTHER = 0.01
-# A change with these log odds passes its test, so none is made.
-_DECISIVE = 100.0
+# A change whose p-value is above this is dropped whatever becomes of its neighbours.
+_HOPELESS = 0.5
 # These bound the time: rounds of additions, sweeps in which changes move, and segments tried.
 _MOST_ROUNDS, _MOST_MOVES, _MOST_SEGMENTS = 6, 2, 12
 
@@ -61,14 +61,17 @@ class Confirmation:
         """Move the misplaced changes and drop the failing ones, until all stand."""
         for sweep in range(tests.trend.count + _MOST_MOVES):
             count, knots = tests.trend.count, tests.trend.knots
-            findings = {k: tests.of(k) for k in range(count) if tests.margin(k) < _DECISIVE}
+            findings = {k: tests.of(k) for k in range(count) if not tests.is_decisive(k)}
             moved = self._moved(knots, findings) if sweep < _MOST_MOVES else knots
             if np.array_equal(moved, knots):
                 p = np.zeros(count + 2)
                 failing = [k for k, x in findings.items() if not passes(x, count)]
                 # Of failing neighbours only the weaker goes, since the other may then pass.
                 p[[k + 1 for k in failing]] = [findings[k].evidence.p_value for k in failing]
-                moved = np.delete(knots, [k for k in failing if p[k] < p[k + 1] >= p[k + 2]])
+                moved = np.delete(
+                    knots,
+                    [k for k in failing if p[k] < p[k + 1] >= p[k + 2] or p[k + 1] > _HOPELESS],
+                )
             if np.array_equal(moved, knots):
                 break
             tests = self._tests(moved)
@@ -85,12 +88,11 @@ class Confirmation:
         return knots
 
     def _additions(self, tests: Tests) -> list[float]:
-        """Return the time of each long segment's best further change, if that is confirmed."""
+        """Return the time of each long segment's best further change, if that may pass."""
         sample = self.setting.sample
         lengths = np.diff(sample.edges(tests.trend.indices(sample.t)))
         longest = np.sort(np.argsort(-lengths, kind="stable")[:_MOST_SEGMENTS])
-        found = map(tests.addition, longest.tolist())
-        return [x.time for x in found if passes(x, tests.trend.count + 1)]
+        return [time for time, p in map(tests.best_place, longest.tolist()) if p <= LEVEL]
 
     def _tests(self, knots: np.ndarray) -> Tests:
         """Return the tests of changes at these times; if joined, of the best as many."""

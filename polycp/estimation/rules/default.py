@@ -60,7 +60,9 @@ def _under(noise: str, sample: Sample, solver: Solver, options: Options, found: 
         if rejoins or screening.spread is not None
         else searched
     )
-    if options.penalty == "auto" and _wanders(sample, screening, confirmed, noise):
+    around = fit_trend(screening.working(sample), confirmed.loosened())
+    posterior: Posterior | None = Posterior.of(around, noise, screening.kept_spread)
+    if options.penalty == "auto" and posterior and posterior.wanders:
         trend, described = describe(seen, proposal, confirmed, penalty, options.refine)
         steps += described
     if rejoins and trend.count:
@@ -74,23 +76,20 @@ def _under(noise: str, sample: Sample, solver: Solver, options: Options, found: 
             steps += refined
             break
         if trend is tests.trend and not screening.any and (passed := _accepted(optimum, tests)):
-            tests, trend, confirmed = passed, optimum, optimum
+            tests, trend, confirmed, posterior = passed, optimum, optimum, None
             steps += refined
             break
     else:
         solution = Solution(trend, solver.cost(trend), solution.penalty, exact=False)
         steps.append(Step("place"))
-    made = tests.made if np.array_equal(tests.trend.knots, trend.knots) else ()
-    return Fit(sample, options, solution, trend, tuple(steps), noise, found, confirmed, made)
+    fit = Fit(sample, options, solution, trend, tuple(steps), noise, found, confirmed, posterior)
+    if not np.array_equal(tests.trend.knots, trend.knots):
+        return fit
+    return replace(fit, evidence=tests.made, decisive=tests.decisive)
 
 
 def _screened(solver: Solver, screening: Screening) -> Solver:
     return solver.for_sample(screening.weighted(solver.sample)) if screening.any else solver
-
-
-def _wanders(sample: Sample, screening: Screening, trend: Trend, noise: str) -> bool:
-    fit = fit_trend(screening.working(sample), trend)
-    return Posterior.of(fit, noise, screening.kept_spread).wanders
 
 
 def _nearest(solver: Solver, trend: Trend, penalty: float) -> Solution:

@@ -13,6 +13,8 @@ from polycp.trend import NO_CHANGE, Trend, fit_trend
 VISIBLE = 0.05
 #: Independent noise is a fair description if, with its own changes, it has this much weight.
 PLAUSIBLE = 0.01
+# With fewer rows than this for each coefficient, unjoined pieces leave any noise independent.
+_ROWS_EACH = 10
 # A bend within this share of the rows from a confirmed change is that change.
 _NEAR = 0.05
 
@@ -26,7 +28,12 @@ def describe(
     that, the bends are the optimum at a visible bend's gain, or at the proposal's ``penalty``.
     """
     kept, weight = proposal.under_independence()
-    if weight >= PLAUSIBLE and kept.sum() > confirmed.count:
+    rows = solver.sample.n / (solver.sample.n_coefficients * (kept.sum() + 1))
+    if (
+        weight >= PLAUSIBLE
+        and kept.sum() > confirmed.count
+        and (solver.order >= 0 or rows >= _ROWS_EACH)
+    ):
         share, bends = 0.0, solver.with_count(int(kept.sum())).trend
     else:
         mean = replace(solver.sample, degree=0, origin=None, fixed=solver.sample.fixed[:, :0])

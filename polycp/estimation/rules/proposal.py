@@ -27,18 +27,23 @@ def propose(solver: Solver, setting: Setting) -> tuple[Trend, float]:
 
     The penalty starts just below BIC's, and rises until the changes are few or mostly supported.
     """
-    n, penalty = solver.sample.n, bic_level(solver)
-    if n > _PILOT_RATIO * _PILOT_ROWS:
-        penalty = _pilot(solver, setting, penalty)
-    trend, penalty = _raised(solver, setting, penalty, MOST_CHANGES)
+    penalty = first = bic_level(solver)
+    if solver.sample.n > _PILOT_RATIO * _PILOT_ROWS:
+        penalty = _pilot(solver, setting, first)
+    trend, penalty = _raised(solver, setting, penalty, MOST_CHANGES, penalty > first)
     return (trend if setting.order >= 0 else _with_jumps(trend, setting)), penalty
 
 
-def _raised(solver: Solver, setting: Setting, penalty: float, few: int) -> tuple[Trend, float]:
-    while (trend := as_tested(setting, solver.proposal(penalty))).count > few:
+def _raised(
+    solver: Solver, setting: Setting, penalty: float, few: int, is_raised: bool = False
+) -> tuple[Trend, float]:
+    # Lower degrees save little of a penalty that has been raised, and slow the search.
+    trend = as_tested(setting, solver.at(penalty).trend if is_raised else solver.proposal(penalty))
+    while trend.count > few:
         if Tests(setting, trend).supported(around=trend.count // 2).mean() >= 0.5:
             break
         penalty *= max(_RAISE, trend.count / MOST_CHANGES)
+        trend = as_tested(setting, solver.at(penalty).trend)
     return trend, penalty
 
 
@@ -61,7 +66,7 @@ def _pilot(solver: Solver, setting: Setting, penalty: float) -> float:
     end = _raised(
         solver.for_sample(searched), replace(setting, sample=part, spread=spread), start, 1
     )
-    return penalty * end[1] / start
+    return penalty * (end[1] / start)
 
 
 def _with_jumps(trend: Trend, setting: Setting) -> Trend:

@@ -19,7 +19,7 @@ def disagreement(view: View) -> str:
         return ""
     if not view.count:
         return _hidden(view)
-    for k in sorted(view.shown_changes, key=lambda k: (k not in view.doubtful, view.p_value(k))):
+    for k in sorted(view.arguable, key=lambda k: (k not in view.doubtful, view.p_value(k))):
         found = evidence_of(view.analysis, k)
         rival = _rival(found)
         if (
@@ -88,7 +88,7 @@ def axis(view: View) -> str:
 
 def evidence_table(view: View) -> Table:
     """Return each change's p-value under each kind of noise, with its weight."""
-    table = tables.evidence(view.analysis, view.shown_changes)
+    table = tables.evidence(view.analysis, view.arguable)
     rows = []
     for k, own in table.groupby("change"):
         cells = {

@@ -11,7 +11,7 @@ Name = Literal[
     "bic",  # λ was BIC's. The value is the AR(1) coefficient that it allowed for.
     "cv",  # Cross-validation chose the number of changes, which is the value.
     "propose",  # The search proposed changes. The value is 1 if pieces could have a lower degree.
-    "test",  # Only confirmed changes were kept.
+    "test",  # Confirmed changes were kept, and so many more that beat a higher degree.
     "place",  # The evidence placed them, and the least squares optimum was not taken.
     "describe",  # Bends were added. The value is the share of the variation each had to explain.
     "rejoin",  # So many changes were searched for again, with joins where the data allow.

@@ -94,7 +94,9 @@ class Scan:
         """Return (p, n) columns, and for each time the (q, p) map from them to the terms."""
         sample, rows = self.fit.sample, self._reach(times[0], backward)
         t, covariates = sample.t[rows], sample.covariates[rows].T
-        powers = min(sample.degree, self.order + _MOST_POWERS) + 1
+        degrees, segment = self.fit.trend.degrees, self.fit.trend.segment_of(times[0])
+        degree = sample.degree if degrees is None else int(degrees[segment])
+        powers = min(degree, self.order + _MOST_POWERS) + 1
         anchor, span = t[-1 if backward else 0], (t[-1] - t[0]) or 1.0
         if powers and self.order < 0:
             covariates = covariates - covariates.mean(axis=1, keepdims=True)

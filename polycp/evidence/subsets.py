@@ -15,10 +15,10 @@ from polycp.noise import GLS, Noise
 from polycp.noise.correlation import Which
 from polycp.noise.gls import log_sum
 from polycp.sample import Bools, Floats, Ints, Sample
-from polycp.trend import NO_CHANGE, Run, Trend, fit_trend
+from polycp.trend import NO_CHANGE, Run, Trend, TrendFit, fit_trend
 
 #: The prior odds of a first change, and of a second. `benchmarks.selection noise` set them.
-ODDS = 0.2
+ODDS = 0.15
 
 
 def log_odds(count: int) -> float:
@@ -38,7 +38,9 @@ class Subsets:
         run = Run.whole(self.fit)
         self.gls = GLS.of_run(noise, run)
         self._constraints = self._whitened_constraints(run)
-        self._parameters = self._constraints[0].any(axis=2).sum(axis=1) + (trend.orders < 0)
+        # A position is a parameter, unless a loosened join stands for it.
+        self._positions = int(not trend.joined)
+        self._parameters = self._constraints[0].any(axis=2).sum(axis=1) + self._positions
         self._fits: dict[bytes, tuple[Floats, Floats]] = {}
 
         # The restricted likelihood integrates out the coefficients of the model without a change.
@@ -53,7 +55,13 @@ class Subsets:
 
     def score(self, kept: Bools) -> Floats:
         """Return each model's log prior times marginal likelihood, with the ``kept`` changes."""
-        return self.score_of(self.without(~kept)[0] * self.gls.scale**2, kept)
+        rss = self.without(~kept)[0] * self.gls.scale**2
+        return self._score(rss, self._parameters[kept].sum(), kept.sum(), slice(None))
+
+    def score_of(self, fit: TrendFit, gls: GLS, models: Bools) -> Floats:
+        """Return the same for some models, of any fit that holds this one's without a change."""
+        parameters = self._df - fit.df_resid + (self._positions * fit.trend.count)
+        return self._score(gls.rss * gls.scale**2, parameters, fit.trend.count, models)
 
     def without(self, dropped: Bools) -> tuple[Floats, Floats]:
         """Return each model's RSS, and what is left of `GLS.effects`, without some changes."""
@@ -67,11 +75,14 @@ class Subsets:
             self._fits[dropped.tobytes()] = self.gls.rss + lost, self.gls.effects - shift
         return self._fits[dropped.tobytes()]
 
-    def score_of(self, rss: Floats, kept: Bools, models: Which = slice(None)) -> Floats:
-        """Return the same for some models, given their sums of squares."""
-        if self._parameters[kept].sum() >= self._df:
+    def _score(self, rss: Floats, parameters: int, count: int, models: Which) -> Floats:
+        if parameters >= self._df:
             return np.full(len(rss), -1e30)
-        price = self._parameters[kept].sum() * self._half_log_n - log_odds(int(kept.sum()))
+        # A segment's coefficients rest on its share of the rows, and a position on all of them.
+        coefficients = parameters - count
+        price = (
+            parameters * self._half_log_n - coefficients * math.log(count + 1) / 2 - log_odds(count)
+        )
         return np.asarray(
             self._constant[models] - self._df / 2 * np.log(rss / self._reference) - price
         )
@@ -88,7 +99,9 @@ class Subsets:
             gls.effects[models],
         )
         while True:
-            scores = self.score_of(rss * gls.scale**2, kept, models)
+            scores = self._score(
+                rss * gls.scale**2, self._parameters[kept].sum(), kept.sum(), models
+            )
             best = int(scores.argmax())
             yield kept, float(log_sum(scores)), int(models[best]), effects[best]
             if not kept.any():

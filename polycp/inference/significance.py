@@ -128,12 +128,10 @@ def best_split(analysis: Analysis, independent: bool) -> tuple[float, Evidence]:
     analysis = (
         analysis.but(noise=INDEPENDENT, screening=analysis.findings) if independent else analysis
     )
-    time, rough = analysis.tests_of(NO_CHANGE).best_place(0)
-    if math.isnan(time):
-        return time, Evidence.untestable()
-    if independent and rough > LEVEL:
-        return time, Evidence({INDEPENDENT: 1.0}, {INDEPENDENT: rough}, math.nan)
-    return time, analysis.tests_of(Trend.at(np.array([time]))).of(0).evidence
+    rough = analysis.tests_of(NO_CHANGE).best_place(0, promising=independent)
+    if rough is None:
+        return math.nan, Evidence.untestable()
+    return rough.time, analysis.tests_of(Trend.at(np.array([rough.time]))).of(0).evidence
 
 
 @remembered

@@ -53,9 +53,10 @@ class Trend:
         return Trend(self.knots[which], self.orders[which])
 
     def including(self, knot: float, order: int) -> "Trend":
-        """Return the same with one more change."""
+        """Return the same with one more change, which leaves its segment's degree on both sides."""
         k = np.searchsorted(self.knots, knot)
-        return Trend(np.insert(self.knots, k, knot), np.insert(self.orders, k, order))
+        degrees = None if self.degrees is None else np.insert(self.degrees, k, self.degrees[k])
+        return Trend(np.insert(self.knots, k, knot), np.insert(self.orders, k, order), degrees)
 
     def parting(self, t: Floats) -> Bools:
         """Tell which changes part the rows with these times; of several in one gap, the first."""

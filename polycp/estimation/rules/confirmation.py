@@ -7,17 +7,18 @@ import numpy as np
 from polycp.errors import OptionError
 from polycp.estimation.assumptions import as_tested
 from polycp.estimation.solver import Solver
-from polycp.evidence import LEVEL, Setting, Tests
-from polycp.evidence.searched import Finding
+from polycp.evidence import Setting, Tests
+from polycp.evidence.stretch import Finding
 from polycp.trend import Trend
 
 #: A place is outside a change's 95% confidence set if its log likelihood is this far short.
 IMPLAUSIBLE = 7.35 / 2
-#: Each of several changes also needs this p-value under its likeliest kind of noise. At the tests'
+#: Each of several changes also needs this p-value in its likeliest kind of noise. At the tests'
 #: own level, one series in twenty would have a change too many.
 FURTHER = 0.01
-# A change whose p-value is above this is dropped whatever becomes of its neighbours.
-_HOPELESS = 0.5
+#: A change that has the first p-value at its own degree is drawn, if with the higher degrees as
+#: rivals it still has the second: it is then not much less likely than they are.
+PLAIN, EVEN = 1e-12, 0.7
 # These bound the time: rounds of additions, sweeps in which changes move, and segments tried.
 _MOST_ROUNDS, _MOST_MOVES, _MOST_SEGMENTS = 6, 2, 12
 
@@ -28,18 +29,24 @@ def is_plausible(finding: Finding, time: float) -> bool:
     return bool(own >= finding.profile.max() - IMPLAUSIBLE)
 
 
-def passes(finding: Finding, count: int) -> bool:
-    """Tell whether a change is kept as one of so many."""
-    evidence = finding.evidence
-    return evidence.confirmed and (count == 1 or evidence.likeliest_p_value <= FURTHER)
-
-
 @dataclass(frozen=True, eq=False)
 class Confirmation:
     """Stepwise selection by the tests. The ``solver`` places joined knots, all together."""
 
     solver: Solver
     setting: Setting
+    strict: bool
+
+    def passes(self, finding: Finding, count: int) -> bool:
+        """Tell whether a change is kept as one of so many.
+
+        Unless ``strict``, one that only a higher degree could explain may be kept too.
+        """
+        evidence, alone = finding.evidence, finding.at_degree
+        is_plain = alone.confirmed and alone.likeliest_p_value <= PLAIN
+        if evidence.confirmed:
+            return count == 1 or is_plain or evidence.likeliest_p_value <= FURTHER
+        return is_plain and evidence.p_value <= EVEN and not self.strict
 
     def run(self, proposal: Tests) -> Tests:
         """Drop the changes that fail their test, and add those that pass, until none does."""
@@ -65,12 +72,12 @@ class Confirmation:
             moved = self._moved(knots, findings) if sweep < _MOST_MOVES else knots
             if np.array_equal(moved, knots):
                 p = np.zeros(count + 2)
-                failing = [k for k, x in findings.items() if not passes(x, count)]
+                failing = [k for k, x in findings.items() if not self.passes(x, count)]
                 # Of failing neighbours only the weaker goes, since the other may then pass.
                 p[[k + 1 for k in failing]] = [findings[k].evidence.p_value for k in failing]
                 moved = np.delete(
                     knots,
-                    [k for k in failing if p[k] < p[k + 1] >= p[k + 2] or p[k + 1] > _HOPELESS],
+                    [k for k in failing if p[k] < p[k + 1] >= p[k + 2] or p[k + 1] > EVEN],
                 )
             if np.array_equal(moved, knots):
                 break
@@ -92,7 +99,8 @@ class Confirmation:
         sample = self.setting.sample
         lengths = np.diff(sample.edges(tests.trend.indices(sample.t)))
         longest = np.sort(np.argsort(-lengths, kind="stable")[:_MOST_SEGMENTS])
-        return [time for time, p in map(tests.best_place, longest.tolist()) if p <= LEVEL]
+        found = map(tests.best_place, longest.tolist())
+        return [x.time for x in found if x and self.passes(x, tests.trend.count + 1)]
 
     def _tests(self, knots: np.ndarray) -> Tests:
         """Return the tests of changes at these times; if joined, of the best as many."""

@@ -48,11 +48,17 @@ def _under(noise: str, sample: Sample, solver: Solver, options: Options, found: 
 
     trend, penalty = propose(held, setting)
     proposal = Tests(setting, trend)
-    tests = Confirmation(held, setting).run(proposal)
+    tests = Confirmation(held, setting, options.penalty == "strict").run(proposal)
     confirmed = tests.trend
     if confirmed.joined and held is not searched:
         confirmed = searched.with_count(confirmed.count).trend
-    trend, steps = confirmed, [Step("propose", held.lowers_degrees), Step("test")]
+    trend, steps = (
+        confirmed,
+        [
+            Step("propose", held.lowers_degrees),
+            Step("test", sum(not x.confirmed for _, x in tests.made)),
+        ],
+    )
 
     # The reader looks past the season and the outliers, but sees the variance as it is.
     seen = (
@@ -70,7 +76,7 @@ def _under(noise: str, sample: Sample, solver: Solver, options: Options, found: 
         steps.append(Step("rejoin", trend.count))
 
     # The paper's estimator is the answer wherever the evidence allows.
-    solution = _nearest(solver, trend, penalty)
+    solution = _nearest(solver, trend, penalty, proposal.trend.count == trend.count)
     for optimum, refined in (solver.step_two(solution.trend, options.refine), (solution.trend, ())):
         if np.array_equal(optimum.knots, trend.knots):
             steps += refined
@@ -92,10 +98,12 @@ def _screened(solver: Solver, screening: Screening) -> Solver:
     return solver.for_sample(screening.weighted(solver.sample)) if screening.any else solver
 
 
-def _nearest(solver: Solver, trend: Trend, penalty: float) -> Solution:
+def _nearest(solver: Solver, trend: Trend, penalty: float, is_proposal: bool) -> Solution:
     """Return the optimum of the user's own model whose number of changes is nearest."""
     if not trend.count:
         return replace(solver.unchanged(), penalty=max(solver.cost(NO_CHANGE), penalty))
+    if is_proposal and solver.at(penalty).count == trend.count:
+        return solver.at(penalty)
     weakest = max(float(solver.costs(trend).gains(solver.indices(trend)).min()), 0.0)
     # Any penalty between the proposal's and the weakest change's gain is likely to do.
     return nearest_count(solver, trend.count, math.sqrt(penalty) * math.sqrt(weakest) or penalty)

@@ -10,11 +10,13 @@ from polycp.estimation.pilot import bic_level
 from polycp.estimation.solver import Solver
 from polycp.evidence import Setting, Tests
 from polycp.evidence.searched import MOST_CHANGES
+from polycp.noise.models import AR1, INDEPENDENT
 from polycp.screening.robust import robust_sd
 from polycp.trend import NO_CHANGE, Trend, fit_trend
 
-# While a proposal has far too many changes, its penalty is multiplied by this or more.
-_RAISE = 3.0
+# While a proposal has more than a few changes, most of them needless, its penalty is multiplied
+# by this or more.
+_RAISE, _FEW = 3.0, 6
 # A search at too low a penalty is slow. So in a series this many times as long as these rows, the
 # penalty is first raised on so many rows in its middle.
 _PILOT_ROWS, _PILOT_RATIO = 1000, 3
@@ -30,7 +32,7 @@ def propose(solver: Solver, setting: Setting) -> tuple[Trend, float]:
     penalty = first = bic_level(solver)
     if solver.sample.n > _PILOT_RATIO * _PILOT_ROWS:
         penalty = _pilot(solver, setting, first)
-    trend, penalty = _raised(solver, setting, penalty, MOST_CHANGES, penalty > first)
+    trend, penalty = _raised(solver, setting, penalty, _FEW, penalty > first)
     return (trend if setting.order >= 0 else _with_jumps(trend, setting)), penalty
 
 
@@ -39,8 +41,11 @@ def _raised(
 ) -> tuple[Trend, float]:
     # Lower degrees save little of a penalty that has been raised, and slow the search.
     trend = as_tested(setting, solver.at(penalty).trend if is_raised else solver.proposal(penalty))
+    # What AR(1) noise explains needs no look under the other kinds.
+    kinds = tuple(x for x in setting.tried if x in (INDEPENDENT, AR1)) or setting.tried
+    quick = replace(setting, admitted=kinds, tried=kinds)
     while trend.count > few:
-        if Tests(setting, trend).supported(around=trend.count // 2).mean() >= 0.5:
+        if Tests(quick, trend).supported(around=trend.count // 2).mean() >= 0.5:
             break
         penalty *= max(_RAISE, trend.count / MOST_CHANGES)
         trend = as_tested(setting, solver.at(penalty).trend)

@@ -53,7 +53,8 @@ def _sentence(view: View, step: Step, cited: bool) -> str:
         case "test":
             further = f"; each of several also needed p ≤ {FURTHER} in its likeliest kind of noise"
             kept = "Those were kept that a test confirmed, allowing for the search and the noise"
-            return f"{kept}{only_if(cited, further)}."
+            simpler = " So were those that only a higher degree could explain, and little better."
+            return f"{kept}{only_if(cited, further)}.{only_if(step.value, simpler)}"
         case "place":
             return (
                 "The positions allow for the noise, and are not the least squares optimum of the "

@@ -18,7 +18,7 @@ from polycp.sample import Bools, Floats, Ints, Sample
 from polycp.trend import NO_CHANGE, Run, Trend, TrendFit, fit_trend
 
 #: The prior odds of a first change, and of a second. `benchmarks.selection noise` set them.
-ODDS = 0.15
+ODDS = 0.2
 
 
 def log_odds(count: int) -> float:
@@ -78,11 +78,7 @@ class Subsets:
     def _score(self, rss: Floats, parameters: int, count: int, models: Which) -> Floats:
         if parameters >= self._df:
             return np.full(len(rss), -1e30)
-        # A segment's coefficients rest on its share of the rows, and a position on all of them.
-        coefficients = parameters - count
-        price = (
-            parameters * self._half_log_n - coefficients * math.log(count + 1) / 2 - log_odds(count)
-        )
+        price = parameters * self._half_log_n - log_odds(count)
         return np.asarray(
             self._constant[models] - self._df / 2 * np.log(rss / self._reference) - price
         )

@@ -59,13 +59,13 @@ def rivals(own: Analysis, degrees: Sequence[int], breaks: Mapping[str, Floats]) 
 
 def _at_breaks(name: str, own: Analysis, times: Floats) -> Rival:
     """Return the fit's own model, joins included, with known changes."""
-    degrees = own.options.degrees
+    degrees = own.options.listed_degrees
     options = replace(
         own.options,
         penalty="auto",
         n_changepoints=None,
         changepoints=tuple(times),
-        degrees=degrees if degrees and len(degrees) == len(times) + 1 else None,
+        degrees=own.options.degrees if not degrees or len(degrees) == len(times) + 1 else None,
     )
     return Rival(name, replace(own.sample, between=()), options, times)
 

@@ -101,7 +101,9 @@ def _season(season: Any, name: str) -> str | tuple[float, ...] | None:
     return tuple(map(float, periods)) or None
 
 
-def _degrees(degrees: Any, name: str) -> tuple[int, ...]:
+def _degrees(degrees: Any, name: str) -> tuple[int, ...] | str:
+    if isinstance(degrees, str):
+        return one_of(degrees, name, ("auto",), ", or a degree for each segment")
     if not (listed := as_tuple(degrees)):
         raise OptionError("degrees must hold a degree for each segment, such as [1, 0].")
     return tuple(whole_number(degree, "Each of degrees") for degree in listed)
@@ -204,10 +206,10 @@ class Options:
         "0 joins the pieces, 1 also their slopes, and so on; auto joins each change as smoothly "
         "as the data allow.",
     )  # fmt: skip
-    degrees: tuple[int, ...] | None = _option(
-        None, _degrees, "N,...",
+    degrees: tuple[int, ...] | Literal["auto"] | None = _option(
+        None, _degrees, "N,...|auto",
         "A degree for each segment, which fixes the number of changes: 1, 0 is a line and then a "
-        "plateau.",
+        "plateau. With auto, each takes the degree that it needs, up to the formula's.",
     )  # fmt: skip
     between: tuple[tuple[Any, Any], ...] | None = _option(
         None, _ranges, "LOW,HIGH",
@@ -254,6 +256,11 @@ class Options:
         }
 
     @property
+    def listed_degrees(self) -> tuple[int, ...] | None:
+        """Each segment's degree, if those were given."""
+        return None if self.degrees == "auto" else self.degrees
+
+    @property
     def count(self) -> int | None:
         """The number of changes, if any option fixes it."""
         return next(iter(self._counts.values()), None)
@@ -263,7 +270,7 @@ class Options:
         counts = {
             "changepoints": None if self.changepoints is None else len(self.changepoints),
             "n_changepoints": self.n_changepoints,
-            "degrees": None if self.degrees is None else len(self.degrees) - 1,
+            "degrees": len(self.listed_degrees) - 1 if self.listed_degrees else None,
             "between": len(self.between) if self.between and len(self.between) > 1 else None,
         }
         return {name: count for name, count in counts.items() if count is not None}
@@ -300,10 +307,29 @@ class Options:
                     f"{name} and changepoints conflict: {name} limits a search, and known changes "
                     "need none. Give only one of them."
                 )
+        if self.degrees == "auto":
+            self._check_automatic_degrees()
         if self.knots_on_rows and self.continuity is None:
             raise OptionError("knots_on_rows goes with continuity, such as continuity=0.")
         if self.maxlags is not None and self.cov_type != "HAC":
             raise OptionError(f"maxlags goes with cov_type='HAC', not with {self.cov_type!r}.")
+
+    def _check_automatic_degrees(self) -> None:
+        for conflicts, option, reason in (
+            (self.continuity is not None, "continuity", "joined pieces do not each have a cost"),
+            (self.family != "gaussian", "family", "only least squares gives every degree's cost"),
+            (self.rule in ("bic", "cv"), "this penalty", "that rule sets a price for one degree"),
+            (
+                self.rule == "given" and self.fixed,
+                "fixed",
+                "with a penalty, the search would not be exact",
+            ),
+        ):
+            if conflicts:
+                raise OptionError(
+                    f"degrees='auto' and {option} conflict: {reason}. Leave one out, or list a "
+                    "degree for each segment."
+                )
 
 
 OPTIONS = {option.name: option for option in fields(Options)}
@@ -327,6 +353,12 @@ def documented(function: F) -> F:
 
 def _choices(form: str) -> str:
     """Return a flag's alternatives as Python's values."""
-    values = {"none": "None", "N": "int", "NUMBER": "float", "PERIOD,...": "float, list"}
+    values = {
+        "none": "None",
+        "N": "int",
+        "NUMBER": "float",
+        "PERIOD,...": "float, list",
+        "N,...": "list",
+    }
     words = [values.get(word, repr(word)) for word in form.split("|")]
     return f"{{{', '.join(words)}}}, " if len(words) > 1 else ""

@@ -15,15 +15,17 @@ from polycp.search import Limits
 
 def prepare(design: Design, options: Options) -> Design:
     """Return the design to fit. It keeps the same sample, unless the options reshape that."""
-    if options.continuity is not None or options.degrees is not None:
+    if options.continuity is not None or options.listed_degrees is not None:
         design = design.through_origin() or design
     if options.continuity is not None:
         design.require_joinable()
     sample = design.sample
-    if options.degrees is not None:
-        sample = replace(sample, degree=_highest_degree(sample, options.degrees))
+    if options.degrees == "auto":
+        _highest_degree(sample, (0,))
+    if options.listed_degrees is not None:
+        sample = replace(sample, degree=_highest_degree(sample, options.listed_degrees))
     if isinstance(options.continuity, int):
-        _check_continuity(options.continuity, options.degrees or (sample.degree,) * 2)
+        _check_continuity(options.continuity, options.listed_degrees or (sample.degree,) * 2)
     if options.between is not None:
         sample = replace(sample, between=_ranges(design, options.between))
     sample = with_default_size(sample, options)
@@ -61,7 +63,7 @@ def known_times(design: Design, given: tuple[Any, ...], options: Options) -> Flo
         stops = np.append(np.searchsorted(sample.t, times, side="right"), sample.n)
     least, reason = np.full(len(stops), sample.min_size), "min_size"
     if not is_real(options.min_size):
-        degrees = np.array(options.degrees or [sample.degree] * len(stops))
+        degrees = np.array(options.listed_degrees or [sample.degree] * len(stops))
         least, reason = sample.n_coefficients - sample.degree + degrees, "one for each coefficient"
     k = int((stops - edges[:-1] - least).argmin())
     if (rows := stops[k] - edges[k]) < least[k]:

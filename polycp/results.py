@@ -13,6 +13,7 @@ from polycp.habits import StatsmodelsNames
 from polycp.inference.analysis import Analysis
 from polycp.inference.cautions import cautions
 from polycp.inference.changes import changes, price_splits
+from polycp.inference.curves import is_abrupt
 from polycp.inference.noise import NoiseModel
 from polycp.inference.segments import Segment, segments
 from polycp.inference.significance import ChangeTest, any_change_test, printed_p_value
@@ -115,6 +116,17 @@ class Results(StatsmodelsNames):
         """For each change, whether its p-value in `changepoint_tests` is at most 0.05."""
         changes = range(self.n_changepoints)
         return np.array([printed_p_value(self._analysis, k) <= LEVEL for k in changes], dtype=bool)
+
+    @property
+    def abrupt(self) -> Bools:
+        """For each change, whether it is confirmed, and no smooth curve explains it."""
+        return np.array([is_abrupt(self._analysis, k) for k in range(self.n_changepoints)], bool)
+
+    @property
+    def degrees(self) -> Ints:
+        """Each segment's degree."""
+        degrees, count = self._analysis.trend.degrees, self.n_changepoints + 1
+        return np.full(count, self._analysis.sample.degree) if degrees is None else degrees.copy()
 
     @property
     def exact(self) -> bool:

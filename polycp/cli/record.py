@@ -46,6 +46,8 @@ def _fit(result: Results, level: float) -> dict[str, Any]:
         "knots": result.knots.tolist(),
         "continuity": result.continuity,
         "confirmed": list(result.confirmed),
+        "abrupt": list(result.abrupt),
+        "degrees": result.degrees,
         "exact": result.exact,
         "deviance": result.deviance,
         "season": list(result.season),

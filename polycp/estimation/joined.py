@@ -79,7 +79,7 @@ class JoinedSolver(Solver):
         return made.expect_many()
 
     def given(self, knots: Floats) -> Trend:
-        degrees = self.options.degrees if len(knots) == self.options.count else None
+        degrees = self.options.listed_degrees if len(knots) == self.options.count else None
         return Trend.at(knots, self.order, None if degrees is None else np.array(degrees, np.intp))
 
     def solution(self, found: Placement, penalty: float) -> Solution:
@@ -188,7 +188,9 @@ def joined_problem(sample: Sample, options: Options, order: int, described: bool
         min_size=sample.min_size,
         min_duration=sample.min_duration,
         between=between,
-        degrees=np.array(options.degrees, np.intp) if described and options.degrees else None,
+        degrees=np.array(options.listed_degrees, np.intp)
+        if described and options.listed_degrees
+        else None,
         origin=sample.origin,
         on_rows=options.knots_on_rows,
     )
@@ -208,7 +210,7 @@ def _objective(found: Solution) -> float:
 
 
 def _no_room(sample: Sample, options: Options, count: int) -> str:
-    asked = "degrees" if options.degrees else f"n_changepoints={count}"
+    asked = "degrees" if options.listed_degrees else f"n_changepoints={count}"
     size = "this min_size" if sample.min_duration else f"min_size={sample.min_size}"
     both, widen = (" and between", " or widen between") if sample.between else ("", "")
     return (

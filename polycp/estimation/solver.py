@@ -31,12 +31,15 @@ class Solution:
         The λ that gave it; NaN if there was none.
     exact : bool
         Whether the search proved that no placement of the changes on observed times is better.
+    surcharge : float
+        What the segments' degrees cost, where they were searched for.
     """
 
     trend: Trend
     cost: float
     penalty: float = math.nan
     exact: bool = True
+    surcharge: float = 0.0
 
     @property
     def count(self) -> int:
@@ -46,7 +49,7 @@ class Solution:
     @property
     def objective(self) -> float:
         """The cost, plus the penalty for each segment."""
-        return self.cost + self.penalty * (self.count + 1)
+        return self.cost + self.penalty * (self.count + 1) + self.surcharge
 
 
 class Solver(ABC):

@@ -19,8 +19,8 @@ def solver_for(
     if isinstance(options.continuity, int):
         return JoinedSolver(sample, cache, advance, options, options.continuity)
     unjoined: Solver
-    if options.degrees is not None or len(sample.between) > 1:
-        unjoined = SequenceSolver(sample, cache, advance, options.degrees)
+    if options.listed_degrees is not None or len(sample.between) > 1:
+        unjoined = SequenceSolver(sample, cache, advance, options.listed_degrees)
     else:
         unjoined = UnjoinedSolver(sample, cache, advance)
     if options.continuity == "auto" and sample.degree > 0:

@@ -15,6 +15,7 @@ Name = Literal[
     "place",  # The evidence placed them, and the least squares optimum was not taken.
     "describe",  # Bends were added. The value is the share of the variation each had to explain.
     "rejoin",  # So many changes were searched for again, with joins where the data allow.
+    "degrees",  # Each segment took its degree. The value is 1 if the search chose those too.
     "refine",  # The paper's step two ran. The value is how many changes it moved.
 ]
 

@@ -7,24 +7,28 @@ import numpy as np
 
 from polycp.polynomials import orthonormal_polynomials
 from polycp.sample import Floats, Sample
-from polycp.trend import NO_CHANGE, fit_trend
+from polycp.trend import NO_CHANGE, TrendFit, fit_trend
 
 #: The curves' degrees. Each needs this many distinct times for each of its coefficients.
 DEGREES, _TIMES_EACH = (2, 3, 5, 8, 12, 18, 27), 3
+# What one change does, so many further powers could do if it only follows a curve.
+_POWERS_EACH = 5
 
 
-def smooth_shapes(sample: Sample, order: int) -> list[Sample]:
-    """Return the sample with each curve among its fixed terms, and pieces that step or bend.
+def smooth_shapes(fit: TrendFit, order: int) -> list[Sample]:
+    """Return a fit's sample with each curve among its fixed terms, and pieces that step or bend.
 
-    Past the first degree that least squares finds to be enough, none is needed.
+    Curves go up to one that could stand in for all the pieces, and for what BIC sees beyond them.
     """
+    sample, count = fit.sample, fit.trend.count
     if sample.degree < 0:
         return []
-    rss, degree = curve_fits(sample, DEGREES[-1]), min(sample.degree, max(order + 1, 1))
-    enough = int(np.argmin(sample.n * np.log(rss) + np.arange(len(rss)) * math.log(sample.n)))
+    rss = curve_fits(replace(sample, y=fit.resid), DEGREES[-1])
+    seen = int(np.argmin(sample.n * np.log(rss) + np.arange(len(rss)) * math.log(sample.n)))
+    enough = max(seen, sample.degree + _POWERS_EACH * count)
     tops = [x for x in DEGREES if sample.degree < x < len(rss)]
     tops = tops[: np.searchsorted(tops, enough) + 1] if enough > sample.degree else []
-    return [with_curve(sample, degree, top) for top in tops]
+    return [with_curve(sample, min(sample.degree, max(order + 1, 1)), top) for top in tops]
 
 
 def with_curve(sample: Sample, degree: int, top: int) -> Sample:

@@ -9,6 +9,7 @@ from polycp.noise.posterior import FEWEST_DF
 from polycp.noise.tails import least_scale
 from polycp.sample import Floats, Sample
 from polycp.search.limits import Limits
+from polycp.trend import TrendFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +47,16 @@ class Setting:
         is_short = self.sample.n < FEWEST_DF + 2 * self.sample.n_coefficients
         return Noise.on(self.sample, (INDEPENDENT,) if is_short else self.tried, self.spread)
 
-    def shapes(self, sample: Sample) -> list[Sample]:
-        """Return some rows with each shape that the trend may have between changes.
+    def shapes(self, fit: TrendFit) -> list[Sample]:
+        """Return a fit's rows with each shape that the trend may have between changes.
 
         The formula's degree is an upper bound, unless the pieces are joined.
         """
+        sample = fit.sample
         top, is_free = sample.degree, self.order < 0 and sample.origin is None
         degrees = range(min(top, 0) if is_free else top, top + 1)
         pieces = [replace(sample, degree=degree) for degree in degrees]
-        return pieces + (smooth_shapes(sample, self.order) if self.curves else [])
+        return pieces + (smooth_shapes(fit, self.order) if self.curves else [])
 
     @cached_property
     def least_scale(self) -> float | None:

@@ -75,7 +75,7 @@ class Stretch:
         self.noise = contenders(noise, fit)
         reference = fit_trend(self.working, NO_CHANGE).rss if trend.count else fit.rss
         self.is_exact = reference <= self.working.rounding_floor
-        shapes = [] if self.is_exact else setting.shapes(self.working)
+        shapes = [] if self.is_exact else setting.shapes(fit)
         self.subsets = [Subsets(shape, trend, self.noise, reference) for shape in shapes]
         #: The first so many shapes are pieces of rising degree, and the rest are smooth curves.
         self.n_degrees = sum(x.fixed.size == self.working.fixed.size for x in shapes)

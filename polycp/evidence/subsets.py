@@ -18,7 +18,7 @@ from polycp.sample import Bools, Floats, Ints, Sample
 from polycp.trend import NO_CHANGE, Run, Trend, TrendFit, fit_trend
 
 #: The prior odds of a first change, and of a second. `benchmarks.selection noise` set them.
-ODDS = 0.2
+ODDS = 0.3
 
 
 def log_odds(count: int) -> float:

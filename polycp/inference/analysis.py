@@ -47,13 +47,15 @@ class Analysis:
         """Free what is larger than the data, and only makes further work quicker."""
         for name in ("tests", "wider_tests"):
             vars(self).pop(name, None)
+        for key in [key for key, value in self.memo.items() if isinstance(value, Tests)]:
+            del self.memo[key]
         for cache in filter(None, (self.shared_cache, vars(self).get("cache"))):
             cache.release()
 
     def but(self, **changes: Any) -> "Analysis":
         """Return the analysis of a fit that differs in these attributes."""
-        found = {"confirmed": None, "posterior": None, "evidence": (), "decisive": frozenset()}
-        return Analysis(self.design, replace(self.fit, **found | changes))
+        fit = replace(self.fit, confirmed=None, posterior=None, evidence=(), decisive=frozenset())
+        return Analysis(self.design, replace(fit, **changes))
 
     @property
     def sample(self) -> Sample:

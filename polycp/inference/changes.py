@@ -39,6 +39,13 @@ def price_splits(analysis: Analysis, which: Iterable[int]) -> dict[int, tuple[In
     if len(new) and not analysis.known:
         edges = analysis.sample.edges(analysis.indices)
         found = analysis.weighted.cache.split_costs_many(edges[new], edges[new + 2])
+        if (degrees := analysis.trend.degrees) is not None:
+            # Each piece keeps its own degree as the change moves.
+            cost = {d: analysis.weighted.cache.with_degree(d).cost for d in set(degrees.tolist())}
+            found = [
+                (at, cost[degrees[k]](edges[k], at) + cost[degrees[k + 1]](at, edges[k + 2]))
+                for k, (at, _) in zip(new, found, strict=True)
+            ]
         splits.update(zip(new.tolist(), found, strict=True))
     return splits
 

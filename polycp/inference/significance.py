@@ -63,7 +63,7 @@ def evidence_of(analysis: Analysis, k: int) -> Evidence:
         return _planned(analysis, k)
     if made := dict(analysis.fit.evidence).get(k):
         return made
-    j = _tested_number(analysis, k)
+    j = tested_number(analysis, k)
     return Evidence.untestable() if j is None else analysis.tests.of(j).evidence
 
 
@@ -74,7 +74,7 @@ def is_decisive(analysis: Analysis, k: int) -> bool:
         return True
     if analysis.known or k in dict(analysis.fit.evidence):
         return False
-    return (j := _tested_number(analysis, k)) is not None and analysis.tests.is_decisive(j)
+    return (j := tested_number(analysis, k)) is not None and analysis.tests.is_decisive(j)
 
 
 def printed_p_value(analysis: Analysis, k: int) -> float:
@@ -85,7 +85,7 @@ def printed_p_value(analysis: Analysis, k: int) -> float:
 @remembered
 def under_every_kind(analysis: Analysis, k: int) -> Evidence:
     """Return the same evidence, with p-values under the kinds that have no weight too."""
-    own, j = evidence_of(analysis, k), _tested_number(analysis, k)
+    own, j = evidence_of(analysis, k), tested_number(analysis, k)
     if len(own.p_values) == len(KINDS) or analysis.known or j is None:
         return own
     return replace(own, p_values=analysis.wider_tests.of(j).evidence.p_values | own.p_values)
@@ -167,7 +167,7 @@ def _searched(analysis: Analysis, noise: str) -> Analysis:
     return Analysis(analysis.design, fit)
 
 
-def _tested_number(analysis: Analysis, k: int) -> int | None:
+def tested_number(analysis: Analysis, k: int) -> int | None:
     """Return a change's number among those that part the rows without the outliers."""
     parting = analysis.trend.parting(analysis.tests.setting.sample.t)
     return int(parting[:k].sum()) if parting[k] else None

@@ -42,7 +42,7 @@ def fit_many(
     season: Any = "auto",
     outliers: str = "auto",
     continuity: int | Literal["auto"] | None = None,
-    degrees: Sequence[int] | None = None,
+    degrees: Sequence[int] | Literal["auto"] | None = None,
     between: Any = None,
     knots_on_rows: bool = False,
     cov_type: str = "nonrobust",

@@ -13,7 +13,7 @@ from polycp.sample import Floats
 
 #: The values of c. Their tails are about those of Student's t on 8, 3 and 1 degrees of freedom.
 WIDTHS, _SECOND_WIDTH = np.array([2.0, 1.0, 0.4]), 4.0
-PRIORS = np.array([0.90, 0.05, 0.03, 0.02])
+PRIORS = np.array([0.75, 0.15, 0.07, 0.03])
 # The median size of a standard Gaussian value.
 _MAD = 0.6745
 

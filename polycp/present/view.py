@@ -14,6 +14,7 @@ from polycp.evidence import LEVEL
 from polycp.inference.analysis import Analysis
 from polycp.inference.changes import Change, changes, price_splits
 from polycp.inference.contrast import is_noiseless
+from polycp.inference.curves import Curve, curve_of, is_abrupt
 from polycp.inference.prediction import Points, predict
 from polycp.inference.significance import is_decisive, printed_p_value
 from polycp.options import whole_number
@@ -170,6 +171,17 @@ class View:
     def doubtful(self) -> list[int]:
         """Those of them that are not confirmed."""
         return [k for k in self.tested if not self.p_value(k) <= LEVEL]
+
+    @cached_property
+    def gradual(self) -> list[int]:
+        """The changes that are shown and confirmed, but that a smooth curve could explain."""
+        sure = (k for k in self.shown_changes if k not in self.doubtful and not self.noiseless)
+        return [k for k in sure if not is_abrupt(self.analysis, k)]
+
+    @cached_property
+    def curve(self) -> Curve | None:
+        """The smooth curve that the fit's pieces only follow, if there is one."""
+        return curve_of(self.analysis)
 
     @cached_property
     def arguable(self) -> list[int]:

@@ -9,6 +9,7 @@ from polycp.errors import OptionError
 from polycp.inference.analysis import Analysis
 from polycp.inference.changes import Change, price_splits
 from polycp.inference.changes import changes as changes_of
+from polycp.inference.curves import is_abrupt
 from polycp.inference.significance import chow_statistic, evidence_of, under_every_kind
 from polycp.noise import KINDS
 from polycp.theory import Rates
@@ -60,6 +61,7 @@ def changepoint_tests(analysis: Analysis, which: Which = None) -> pd.DataFrame:
         "p_value": np.array([test.p_value for test in tests], dtype=float),
         "window_start": times[np.array([change.start for change in changes], dtype=np.intp)],
         "window_end": times[np.array([change.stop - 1 for change in changes], dtype=np.intp)],
+        "abrupt": np.array([is_abrupt(analysis, k) for k in index], dtype=bool),
     }
     return pd.DataFrame(columns, index)
 

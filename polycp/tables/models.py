@@ -85,7 +85,7 @@ def path(
 
 def _is_own(analysis: Analysis, found: Solution) -> bool:
     """Tell whether an optimum on the path is the fit. The path has one degree and one range."""
-    if len(set(analysis.options.degrees or ())) > 1:
+    if analysis.options.degrees == "auto" or len(set(analysis.options.listed_degrees or ())) > 1:
         return False
     if analysis.known or len(analysis.sample.between) > 1:
         return np.array_equal(found.trend.indices(analysis.sample.t), analysis.indices)

@@ -27,6 +27,7 @@ def change_row(view: View, k: int) -> dict[str, str]:
     if not view.noiseless:
         row[f"{'planned' if view.known else 'adjusted'} p"] = p_value(view.p_value(k))
         row["confirmed"] = "no" if k in view.doubtful else "yes"
+        row["confirmed"] += only_if(k in view.gradual, ", not abrupt")
     return row
 
 
@@ -56,6 +57,8 @@ def change_table(view: View) -> Table:
             "A change is confirmed if its p-value is at most 0.05. result.evidence() has it under "
             "each kind of noise."
         )
+    if view.gradual:
+        notes[-1] += " It is abrupt if no smooth curve explains it either."
     title = "Change points"
     if len(shown) < view.count:
         title = f"The {len(shown)} strongest of {view.count:,} change points"

@@ -4,7 +4,7 @@ from polycp.inference.cautions import cautions as cautions_of
 from polycp.inference.significance import ChangeTest
 from polycp.present.content import sizes
 from polycp.present.content.assumptions import axis, disagreement
-from polycp.present.content.headline import headline, only_drawn, rival, shape
+from polycp.present.content.headline import better_formula, headline, only_drawn, rival, shape
 from polycp.present.document import Callout, Facts
 from polycp.present.view import View
 from polycp.present.wording import counted, only_if, p_clause, percent, sentence
@@ -16,6 +16,8 @@ def finding(view: View, most: int) -> Callout:
     """Return the headline, and the size of up to ``most`` of the changes."""
     if view.known and view.count == 1:
         return _intervention(view)
+    if view.curve:
+        return Callout("Finding", headline(view), [better_formula(view)])
     lead = " ".join(filter(None, [headline(view), *sizes.growth(view), disagreement(view)]))
     drawn = only_drawn(view)
     # Of what a search drew, only the confirmed changes are described one by one.
@@ -96,7 +98,8 @@ def _describe(view: View, k: int) -> str:
     verdict = (
         f"Not confirmed: {rival(view)} could explain it" if k in view.doubtful else "Confirmed"
     )
-    return f"{sentence(f'{place}, {sizes.movement(view, k)}')} {verdict} ({test})."
+    gradual = only_if(k in view.gradual, ", but a smooth curve could also explain it")
+    return f"{sentence(f'{place}, {sizes.movement(view, k)}')} {verdict} ({test}){gradual}."
 
 
 def _confirmation(view: View) -> str:

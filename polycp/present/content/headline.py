@@ -12,6 +12,8 @@ def headline(view: View) -> str:
     """Return the whole finding in a sentence."""
     what, everything = subject(view), list(range(view.count))
     asked = view.analysis.options.rule == "count"
+    if view.curve:
+        return _curved(view)
     if not view.count:
         if view.known or asked:
             return sentence(f"{what} was fitted with no change, as asked")
@@ -47,6 +49,8 @@ def rival(view: View) -> str:
     """Return what could explain a change that is not confirmed."""
     if view.wanders:
         return "wandering noise"
+    if (tested := view.analysis.fit.step("test")) and tested.value:
+        return "a piece of higher degree"
     return "chance" if view.analysis.noise.posterior.independent else "correlated noise"
 
 
@@ -54,14 +58,41 @@ def shape(view: View) -> str:
     """Return what the mean is within a segment, such as ``a cubic in year``."""
     design, degrees = view.design, view.analysis.trend.degrees
     degree, covariates = view.sample.degree, listed(variable_texts(design.covariate_names), 6)
+    lower = ""
     if degree < 0 or (covariates and not degree):
         return f"a regression on {covariates}" + only_if(degree < 0, " with no intercept")
+    if degrees is not None and len(degrees) > len(_TIMES) + 1:
+        degree, lower = int(degrees.max()), " or a lower degree"
+        degrees = None
     trend = ", then ".join(
         _SHAPES[x] if x < len(_SHAPES) else f"a polynomial of degree {x}"
         for x in ([degree] if degrees is None else degrees)
     )
-    trend += only_if(degree > 0, f"{only_if(degrees is not None, ',')} in {view.labels.variable}")
+    trend += lower + only_if(
+        degree > 0, f"{only_if(degrees is not None, ',')} in {view.labels.variable}"
+    )
     return trend + only_if(covariates, f" plus a regression on {covariates}")
+
+
+def _curved(view: View) -> str:
+    """Say that the trend is one curve, which no date divides."""
+    curve, name = view.curve, view.scale.name
+    assert curve is not None
+    what = f"the trend {'in' if name.startswith('the ') else 'of'} {name}"
+    form = "a steady slope" if curve.degree == 1 else "a smooth curve"
+    pieces = "the fit's pieces only follow it" if view.count else "the formula is too stiff for it"
+    return sentence(f"{what} is {form}, with no abrupt change; {pieces}")
+
+
+def better_formula(view: View) -> str:
+    """Name the degree or the transformation that follows a curved trend."""
+    assert view.curve is not None
+    degree, time = view.curve.degree, view.labels.variable
+    if view.curve.is_exponential:
+        return f"The formula follows it on a log scale: fit log({view.design.response})."
+    if degree is None:
+        return f"No one polynomial follows it: put a spline, such as ns({time}, 20), in fixed=."
+    return f"One polynomial of degree {degree} follows it: fit poly({time}, {degree})."
 
 
 def _found(view: View) -> str:

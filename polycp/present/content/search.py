@@ -64,6 +64,11 @@ def _sentence(view: View, step: Step, cited: bool) -> str:
             return _described(step.value)
         case "rejoin":
             return "That many changes were then searched for again, joined where the data allow."
+        case "degrees":
+            if not step.value:
+                return "Each segment then took the degree that BIC gives it in this noise."
+            each = number(fit.solution.penalty / (view.sample.n_coefficients + 1))
+            return f"That search also chose each segment's degree, at a price of {each} a power."
         case "refine":
             return _refined(view, int(step.value), cited)
 

@@ -21,6 +21,7 @@ INK = "#333c44"
 SHADE = 0.2
 CHANGE_LINE: dict[str, Any] = {"color": CHANGE, "linewidth": 1.0, "dashes": (4, 2)}
 DOUBT_LINE: dict[str, Any] = {"color": "#666666", "linewidth": 1.0, "dashes": (1, 2)}
+GRADUAL_LINE: dict[str, Any] = CHANGE_LINE | {"dashes": (1, 2), "linewidth": 1.3}
 
 
 def literal(text: str) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from polycp.present.plots.canvas import (
     CHANGE_LINE,
     DOUBT_LINE,
+    GRADUAL_LINE,
     INK,
     SHADE,
     label_axes,
@@ -35,9 +36,12 @@ def mark_changes(ax: Axes, view: View, timeline: Timeline) -> None:
     """Draw a line at each change or, if those would hide the data, a tick at the foot."""
     x = timeline(view.analysis.trend.knots)
     doubtful = np.isin(np.arange(view.count), view.doubtful)
+    gradual = np.isin(np.arange(view.count), view.gradual)
     sure = "confirmed change" if doubtful.any() and len(view.tested) == view.count else "change"
+    sure = "abrupt change" if gradual.any() and len(view.shown_changes) == view.count else sure
     for places, label, style in (
-        (x[~doubtful], sure, CHANGE_LINE),
+        (x[~doubtful & ~gradual], sure, CHANGE_LINE),
+        (x[gradual], "could be a curve", GRADUAL_LINE),
         (x[doubtful], "not confirmed", DOUBT_LINE),
     ):
         if view.count <= MOST_MARKED:

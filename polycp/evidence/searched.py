@@ -62,10 +62,16 @@ class Tests:
         rows = slice(max(start, own - reach), min(stop, own + reach))
         return Stretch(self.setting, rows, self.trend.only(np.array([k]))).test(0).evidence
 
-    def under_independence(self) -> tuple[Bools, float]:
-        """Tell which changes independent noise keeps, and its least weight in any run of them."""
+    def under_independence(self) -> tuple[Trend, int, float, float]:
+        """Return the changes that independent noise keeps, and the pieces' number of coefficients.
+
+        Then come its score and that of all kinds together, in the run that suits it least.
+        """
         runs = [self._stretch(g).under_independence() for g in range(len(self._groups))]
-        return np.concatenate([kept for kept, _ in runs]), min(weight for _, weight in runs)
+        kept = self.trend.only(np.concatenate([support.kept for support, _ in runs]))
+        least, total = min(runs, key=lambda run: run[0].score - run[1])
+        lowered = max(self._stretch(len(runs) - 1).n_degrees - 1 - least.shape, 0)
+        return kept, self.setting.sample.n_coefficients - lowered, least.score, total
 
     def is_decisive(self, k: int) -> bool:
         """Tell, without a scan, whether change ``k`` is beyond doubt under every model."""

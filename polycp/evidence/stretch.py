@@ -100,13 +100,11 @@ class Stretch:
         """Whether that is a smooth curve without a change."""
         return self.best.shape >= self.n_degrees > 0 and not self.best.kept.any()
 
-    def under_independence(self) -> tuple[Bools, float]:
-        """Return the changes that independent noise keeps, and its weight with them."""
+    def under_independence(self) -> tuple[Support, float]:
+        """Return the best support of independent noise, and the score of all supports together."""
         own = [x for x in self.supports if x.kind == INDEPENDENT]
-        if not own:
-            return self.best.kept, 0.0
-        best = max(own, key=lambda support: support.score)
-        return best.kept, math.exp(best.score - log_sum(np.array([x.score for x in self.supports])))
+        best = max(own, key=lambda x: x.score, default=replace(self.best, score=-math.inf))
+        return best, float(log_sum(np.array([x.score for x in self.supports or [self.best]])))
 
     def is_decisive(self, k: int) -> bool:
         """Tell whether the best support's score would fall far without change ``k``."""

@@ -1,12 +1,16 @@
 """The bends that a reader sees in a wandering series. They describe it, and prove nothing."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
+from polycp.estimation.assumptions import as_tested
+from polycp.estimation.pilot import bic_level
 from polycp.estimation.solver import Solver
 from polycp.estimation.steps import Step
 from polycp.evidence import Tests
+from polycp.evidence.searched import MOST_CHANGES
 from polycp.trend import NO_CHANGE, Trend, fit_trend
 
 #: A bend is visible if it explains this share of the series' variation about its mean.
@@ -15,6 +19,8 @@ VISIBLE = 0.05
 PLAUSIBLE = 0.01
 # With fewer rows than this for each coefficient, unjoined pieces leave any noise independent.
 _ROWS_EACH = 10
+# If it is this far behind in log score, no other changes are tried for it.
+_HOPELESS = 30.0
 # A bend within this share of the rows from a confirmed change is that change.
 _NEAR = 0.05
 
@@ -27,22 +33,36 @@ def describe(
     A few kinks are hard to tell from a random walk, but they are the plainer description. Failing
     that, the bends are the optimum at a visible bend's gain, or at the proposal's ``penalty``.
     """
-    kept, weight = proposal.under_independence()
-    rows = solver.sample.n / (solver.sample.n_coefficients * (kept.sum() + 1))
-    if (
-        weight >= PLAUSIBLE
-        and kept.sum() > confirmed.count
-        and (solver.order >= 0 or rows >= _ROWS_EACH)
-    ):
-        share, bends = 0.0, solver.with_count(int(kept.sum())).trend
+    plain = _under_independence(solver, proposal)
+    if plain is not None and plain.count > confirmed.count:
+        share, bends = 0.0, solver.with_count(plain.count).trend if plain.joined else plain
     else:
         mean = replace(solver.sample, degree=0, origin=None, fixed=solver.sample.fixed[:, :0])
         share, bends = (
             VISIBLE,
             solver.at(max(VISIBLE * fit_trend(mean, NO_CHANGE).cost, penalty)).trend,
         )
-    trend = _merged(solver, solver.step_two(bends, refine)[0], confirmed)
+        bends = solver.step_two(bends, refine)[0]
+    trend = _merged(solver, bends, confirmed)
     return (trend, (Step("describe", share),)) if trend.count > confirmed.count else (confirmed, ())
+
+
+def _under_independence(solver: Solver, proposal: Tests) -> Trend | None:
+    """Return the changes that independent noise supports, if it is plausible with them."""
+    found, setting = [proposal.under_independence()], proposal.setting
+    if (
+        solver.lowers_degrees
+        and found[0][2] - found[0][3] > -_HOPELESS
+        and proposal.trend.count <= MOST_CHANGES
+    ):
+        # Pieces of mixed degree can hide that constants would do throughout.
+        flat = solver.for_sample(replace(solver.sample, degree=0))
+        steps = as_tested(setting, flat.at(bic_level(flat)).trend)
+        found += [Tests(setting, steps).under_independence()] if steps.count <= MOST_CHANGES else []
+    trend, coefficients, score, _ = max(found, key=lambda each: each[2])
+    is_plausible = score - max(each[3] for each in found) >= math.log(PLAUSIBLE)
+    has_rows = trend.joined or solver.sample.n >= _ROWS_EACH * coefficients * (trend.count + 1)
+    return trend if is_plausible and has_rows else None
 
 
 def _merged(solver: Solver, bends: Trend, confirmed: Trend) -> Trend:

@@ -4,9 +4,16 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.common import repeat, show, study_parser
-from benchmarks.selection import cost, noise, paper, real
+from benchmarks.selection import cost, curves, evidence, noise, paper, real
 
-STUDIES = ("paper", "refinement", "noise", "further", "cost", "real")
+SIMPLE = {
+    "independent": evidence.independent,
+    "lengths": evidence.lengths,
+    "faint": evidence.faint_walks,
+    "cubic": curves.cubic,
+    "abrupt": curves.abrupt,
+}
+STUDIES = ("paper", "refinement", "noise", "further", *SIMPLE, "cost", "real")
 SAVED = Path(__file__).with_name("paper_results.csv")
 
 
@@ -38,6 +45,8 @@ def main() -> None:
     if "further" in chosen:
         show("No change, further noise", noise.false_alarms(runner, noise.FURTHER_UNCHANGED, 1))
         show("Further changes", noise.power(runner, noise.FURTHER_CHANGED, 1))
+    for name in (name for name in chosen if name in SIMPLE):
+        show(name.capitalize(), SIMPLE[name](runner))
     if "cost" in chosen:
         show("200 rows, over ARIMA(1, 0, 1)", cost.short(arguments.seed))
         show("100,000 rows, over a given penalty", cost.long(arguments.seed))

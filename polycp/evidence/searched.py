@@ -73,6 +73,11 @@ class Tests:
         lowered = max(self._stretch(len(runs) - 1).n_degrees - 1 - least.shape, 0)
         return kept, self.setting.sample.n_coefficients - lowered, least.score, total
 
+    def keeps(self, k: int) -> bool:
+        """Tell whether the likeliest kind of noise keeps change ``k``."""
+        stretch, j = self._locate(k)
+        return bool(stretch.best.kept[j])
+
     def is_decisive(self, k: int) -> bool:
         """Tell, without a scan, whether change ``k`` is beyond doubt under every model."""
         stretch, j = self._locate(k)

@@ -47,9 +47,9 @@ def is_abrupt(analysis: Analysis, k: int) -> bool:
             tests.setting.sample, between=((time, time),), min_size=1, min_duration=0.0
         )
         tests = Tests(replace(tests.setting, sample=pinned), tests.trend)
-    if analysis.sample.n > 8 * _NEARBY and tests.nearby(j, _NEARBY).confirmed:
+    if analysis.sample.n > 30 * _NEARBY and tests.nearby(j, _NEARBY).confirmed:
         return True
-    return tests.is_decisive(j) or tests.of(j).evidence.confirmed
+    return tests.keeps(j) and (tests.is_decisive(j) or tests.of(j).evidence.confirmed)
 
 
 @remembered

@@ -31,7 +31,7 @@ def test_everything_follows_each_segments_degree(fit, rule):
     assert_allclose(result.fittedvalues, np.concatenate(fitted))
     assert [len(x.ols.params) for x in result.segments] == [1, 3, 2]
     assert (result.coef()["cubic"] == 0).all()
-    assert_allclose(np.diff(result.forecast(3)["mean"], 2), 0, atol=0.05)
+    assert_allclose(np.diff(result.predict([150, 160, 170]), 2), 0, atol=1e-9)
     assert "constant, then a quadratic, then a straight line" in " ".join(
         str(result.summary()).split()
     )

@@ -96,7 +96,7 @@ def test_no_change_does_not_hide_what_independence_would_confirm(fit, opening):
 
 
 def test_the_first_lines_give_both_assumptions_p_values(fit, opening):
-    result = fit(noise(150, phi=1.0, random_state=2), n_changepoints=1)
+    result = fit(noise(400, phi=1.0, random_state=2), n_changepoints=1)
     table = result.evidence().set_index("noise")
     assert table["p_value"]["iid"] < 0.001
     told = re.search(

@@ -172,7 +172,7 @@ def fit(
     References
     ----------
     Yu, Y., Chatterjee, S. and Xu, H. (2020). Localising change points in piecewise polynomials of
-    general degrees. arXiv:2007.09910.
+    general degrees. arXiv:2007.09910; doi:10.1214/21-EJS1963.
 
     Examples
     --------

@@ -76,7 +76,10 @@ class Stretch:
         reference = fit_trend(self.working, NO_CHANGE).rss if trend.count else fit.rss
         self.is_exact = reference <= self.working.rounding_floor
         shapes = [] if self.is_exact else setting.shapes(fit)
-        self.subsets = [Subsets(shape, trend, self.noise, reference) for shape in shapes]
+        self.subsets = [
+            Subsets(x, trend, self.noise, reference, x.fixed.shape[1] - self.working.fixed.shape[1])
+            for x in shapes
+        ]
         #: The first so many shapes are pieces of rising degree, and the rest are smooth curves.
         self.n_degrees = sum(x.fixed.size == self.working.fixed.size for x in shapes)
         self._scans: dict[tuple[int, bytes], Scan] = {}
@@ -97,8 +100,10 @@ class Stretch:
 
     @property
     def is_curve(self) -> bool:
-        """Whether that is a smooth curve without a change."""
-        return self.best.shape >= self.n_degrees > 0 and not self.best.kept.any()
+        """Whether a smooth curve without a change is the likeliest, even at BIC's price."""
+        counted = [x for x in self.supports if x.kind in self.setting.admitted]
+        best = max(counted, key=lambda x: x.score - self.subsets[x.shape].discount, default=None)
+        return best is not None and best.shape >= self.n_degrees and not best.kept.any()
 
     def under_independence(self) -> tuple[Support, float]:
         """Return the best support of independent noise, and the score of all supports together."""

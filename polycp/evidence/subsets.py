@@ -19,6 +19,8 @@ from polycp.trend import NO_CHANGE, Run, Trend, TrendFit, fit_trend
 
 #: The prior odds of a first change, and of a second. `benchmarks.selection noise` set them.
 ODDS = 0.3
+#: What each of a smooth curve's many small terms costs at most (`benchmarks.selection abrupt`).
+SMOOTH_PRICE = 1.5
 
 
 def log_odds(count: int) -> float:
@@ -30,10 +32,13 @@ class Subsets:
     """The regression of a least squares ``sample`` with all the changes of a ``trend``.
 
     Joins are loosened by one order, which to first order lets their knots move. Sums of squares
-    are measured against ``reference``, so that scores at different degrees can be compared.
+    are measured against ``reference``, so that scores at different degrees can be compared. The
+    last ``smooth`` of the fixed terms are those of a smooth curve.
     """
 
-    def __init__(self, sample: Sample, trend: Trend, noise: Noise, reference: float) -> None:
+    def __init__(
+        self, sample: Sample, trend: Trend, noise: Noise, reference: float, smooth: int = 0
+    ) -> None:
         self.fit, self._reference = fit_trend(sample, trend.loosened()), reference
         run = Run.whole(self.fit)
         self.gls = GLS.of_run(noise, run)
@@ -51,7 +56,10 @@ class Subsets:
         rank, self._half_log_n = information.shape[1], math.log(sample.n) / 2
         self._df = sample.n - rank
         log_det = noise.log_det + np.linalg.slogdet(information)[1]
-        self._constant = np.log(noise.correlations.prior) - log_det / 2 - rank * self._half_log_n
+        #: What the curve's terms cost less than BIC's price.
+        self.discount = smooth * max(self._half_log_n - SMOOTH_PRICE, 0.0)
+        price = rank * self._half_log_n - self.discount
+        self._constant = np.log(noise.correlations.prior) - log_det / 2 - price
 
     def score(self, kept: Bools) -> Floats:
         """Return each model's log prior times marginal likelihood, with the ``kept`` changes."""

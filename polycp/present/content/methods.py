@@ -37,7 +37,8 @@ _SOURCES = {
     "comparison of generalized central limit theorem and robust risk analysis. Wellcome Open "
     "Research 5, 55.",
     "Yu et al. 2020": "Yu Y, Chatterjee S, Xu H (2020). Localising change points in piecewise "
-    "polynomials of general degrees. arXiv:2007.09910.",
+    "polynomials of general degrees. arXiv:2007.09910; published in the Electronic Journal of "
+    "Statistics, doi:10.1214/21-EJS1963.",
 }
 
 

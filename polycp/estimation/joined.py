@@ -9,6 +9,7 @@ import numpy as np
 
 from polycp.errors import OptionError
 from polycp.estimation.solver import Solution, Solver, counts_of, make_cache
+from polycp.estimation.unjoined import UnjoinedSolver
 from polycp.families import FAMILIES
 from polycp.options import Options
 from polycp.progress import Advance
@@ -53,6 +54,18 @@ class JoinedSolver(Solver):
 
     def _at(self, penalty: float) -> Solution:
         return self._solve(lambda search: search.at(penalty, self.progress()), None, penalty)
+
+    def proposal(self, penalty: float, *, lower: bool = False) -> Trend:
+        """Return the unjoined optimum's changes. Joining needless knots would take far longer."""
+        return Trend.at(self._unjoined.at(penalty).trend.knots, self.order)
+
+    @cached_property
+    def _unjoined(self) -> Solver:
+        sample = replace(
+            self.sample,
+            min_size=min(max(self.sample.min_size, self.sample.n_coefficients + 1), self.sample.n),
+        )
+        return UnjoinedSolver(sample, make_cache(sample), self.progress())
 
     def with_count(self, count: int) -> Solution:
         def find(search: JoinedSearch) -> Placement:

@@ -89,8 +89,8 @@ class Solver(ABC):
         """Return the trend with changes at these times."""
         return Trend.at(knots)
 
-    def proposal(self, penalty: float) -> Trend:
-        """Return the changes for the default's tests to set out from."""
+    def proposal(self, penalty: float, *, lower: bool = False) -> Trend:
+        """Return changes for the default's tests to set out from; perhaps of ``lower`` degrees."""
         return self.at(penalty).trend
 
     @property

@@ -40,8 +40,8 @@ class UnjoinedSolver(Solver):
     def for_sample(self, sample: Sample) -> Solver:
         return UnjoinedSolver(sample, make_cache(sample), self.progress()).expect_many()
 
-    def proposal(self, penalty: float) -> Trend:
-        if not self.lowers_degrees:
+    def proposal(self, penalty: float, *, lower: bool = False) -> Trend:
+        if not (lower and self.lowers_degrees):
             return super().proposal(penalty)
         # The penalty is for a position and all the coefficients, which share it equally.
         price, degree = penalty / (self.sample.n_coefficients + 1), self.sample.degree

@@ -61,8 +61,8 @@ class Confirmation:
     def _supported(self, tests: Tests) -> Tests:
         """Return the changes that backward elimination keeps."""
         while not (kept := tests.supported()).all():
-            tests = self._tests(tests.trend.knots[kept])
-        return tests
+            tests = Tests(self.setting, tests.trend.only(kept))
+        return self._tests(tests.trend.knots) if tests.trend.joined else tests
 
     def _passing(self, tests: Tests) -> Tests:
         """Move the misplaced changes and drop the failing ones, until all stand."""

@@ -102,11 +102,13 @@ def _nearest(solver: Solver, trend: Trend, penalty: float, is_proposal: bool) ->
     """Return the optimum of the user's own model whose number of changes is nearest."""
     if not trend.count:
         return replace(solver.unchanged(), penalty=max(solver.cost(NO_CHANGE), penalty))
-    if is_proposal and solver.at(penalty).count == trend.count:
+    if is_proposal and not trend.joined and solver.at(penalty).count == trend.count:
         return solver.at(penalty)
     weakest = max(float(solver.costs(trend).gains(solver.indices(trend)).min()), 0.0)
     # Any penalty between the proposal's and the weakest change's gain is likely to do.
-    return nearest_count(solver, trend.count, math.sqrt(penalty) * math.sqrt(weakest) or penalty)
+    # Low ones are slow to join.
+    start = weakest / 2 if trend.joined else math.sqrt(penalty) * math.sqrt(weakest)
+    return nearest_count(solver, trend.count, start or penalty)
 
 
 def _accepted(optimum: Trend, tests: Tests) -> Tests | None:

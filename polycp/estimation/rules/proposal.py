@@ -40,7 +40,7 @@ def _raised(
     solver: Solver, setting: Setting, penalty: float, few: int, is_raised: bool = False
 ) -> tuple[Trend, float]:
     # Lower degrees save little of a penalty that has been raised, and slow the search.
-    trend = as_tested(setting, solver.at(penalty).trend if is_raised else solver.proposal(penalty))
+    trend = as_tested(setting, solver.proposal(penalty, lower=not is_raised))
     # What AR(1) noise explains needs no look under the other kinds.
     kinds = tuple(x for x in setting.tried if x in (INDEPENDENT, AR1)) or setting.tried
     quick = replace(setting, admitted=kinds, tried=kinds)
@@ -48,7 +48,7 @@ def _raised(
         if Tests(quick, trend).supported(around=trend.count // 2).mean() >= 0.5:
             break
         penalty *= max(_RAISE, trend.count / MOST_CHANGES)
-        trend = as_tested(setting, solver.at(penalty).trend)
+        trend = as_tested(setting, solver.proposal(penalty))
     return trend, penalty
 
 

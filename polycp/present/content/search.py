@@ -45,11 +45,14 @@ def _sentence(view: View, step: Step, cited: bool) -> str:
             return f"{_validation(view, int(step.value))} {search}"
         case "propose":
             lower = only_if(step.value, ", in which a piece could have a lower degree,")
-            source = only_if(
-                cited and view.analysis.options.continuity in (None, "auto"),
-                " (Killick et al. 2012)",
+            source = only_if(cited, " (Killick et al. 2012)")
+            return (
+                f"A search for the least penalised {cost}{source}{lower} proposed changes."
+                + only_if(
+                    isinstance(view.analysis.options.continuity, int) and view.count,
+                    " It left the pieces unjoined; the knots were then placed with them joined.",
+                )
             )
-            return f"A search for the least penalised {cost}{source}{lower} proposed changes."
         case "test":
             further = f"; each of several also needed p ≤ {FURTHER} in its likeliest kind of noise"
             kept = "Those were kept that a test confirmed, allowing for the search and the noise"

@@ -52,6 +52,8 @@ class Sample:
     lags, fixed_lags : tuple of (column, lag)
         The columns of ``covariates``, and of ``fixed``, that are the response ``lag`` rows earlier.
         Rows that were left out count too, so read the values from the column and not from ``y``.
+    absorbed : int
+        How many further coefficients were fitted and taken off beforehand: the units' levels.
     """
 
     t: Floats
@@ -71,6 +73,7 @@ class Sample:
     is_time: bool = True
     lags: tuple[tuple[int, int], ...] = ()
     fixed_lags: tuple[tuple[int, int], ...] = ()
+    absorbed: int = 0
 
     def __post_init__(self) -> None:
         # A copy without its covariates or its fixed columns has none of their lags.
@@ -111,7 +114,8 @@ class Sample:
         """Return the sample of the given rows, which must stay in order."""
         columns = ("t", "y", "covariates", "fixed", "weights", "offset", "trials")
         held = {name: getattr(self, name) for name in columns}
-        return replace(self, **{name: x[rows] for name, x in held.items() if x is not None})
+        taken = {name: x[rows] for name, x in held.items() if x is not None}
+        return replace(self, **taken, absorbed=self.absorbed * len(taken["y"]) // max(self.n, 1))
 
     def edges(self, indices: Ints) -> Ints:
         """Return the change positions with 0 before them and ``n`` after."""

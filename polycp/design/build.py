@@ -44,6 +44,7 @@ from polycp.design.trend import (
     ordering_variable,
     polynomial_in,
 )
+from polycp.design.units import check_units, read_units
 from polycp.errors import DataError, FormulaError, OptionError
 from polycp.files import as_frame
 from polycp.files.table import unsettled
@@ -64,6 +65,8 @@ def build_design(
     missing: str = "drop",
     family: str = "gaussian",
     subset: Any = None,
+    unit: str | None = None,
+    control: Sequence[Any] | None = None,
 ) -> Design:
     """Build the design. ``caller`` has the variables that the formula may refer to."""
     if not (isinstance(missing, str) and missing in ("drop", "raise")):
@@ -71,12 +74,14 @@ def build_design(
     columns = _columns(formula, data)
     weights = _column_option(columns, weights, "weights")
     order_by = _column_option(columns, order_by, "order_by")
+    unit = _column_option(columns, unit, "unit")
     fixed, subset = _fixed_text(fixed), subset_mask(subset, columns.frame)
 
     # 1. Read the formulas.
     reader = FormulaReader(columns, caller)
     shared = reader.terms(fixed) if fixed else Side()
-    apart = [*variables_of(shared.terms), *shared.offsets, *([Name(weights)] if weights else [])]
+    apart = [*variables_of(shared.terms), *shared.offsets]
+    apart += [Name(column) for column in (weights, unit) if column]
     response, written = reader.model(formula, columns_in(*apart))
     time = Name(order_by) if order_by else ordering_variable(written.terms)
     used = [response, *variables_of(written.terms), *written.offsets, *apart]
@@ -84,8 +89,11 @@ def build_design(
 
     # 2. Choose and order the rows, and read the response.
     clock = reader.scope.variable(time) if time else None
-    rows = order_rows(columns, used, clock, reader.scope, subset, missing)
-    if not (order_by or has_poly(written.terms) or isinstance(time, Call)):
+    rows = order_rows(columns, used, clock, reader.scope, subset, missing, unit)
+    units = None
+    if unit:
+        rows, units = read_units(unit, control, rows)
+    elif not (order_by or has_poly(written.terms) or isinstance(time, Call)):
         check_order(
             columns,
             rows,
@@ -120,11 +128,13 @@ def build_design(
         min_duration=shortest,
         day=None if axis.seconds is None else 86400 / axis.seconds,
         is_time=time is None or is_time_axis(axis, len(columns.frame)),
-        lags=_own_lags(covariates, response, rows),
-        fixed_lags=_own_lags(fixed_columns, response, rows),
+        lags=_own_lags(covariates, response, rows, unit),
+        fixed_lags=_own_lags(fixed_columns, response, rows, unit),
     )
     limits.check_size(sample, axis.name)
     limits.check_gaps(sample, axis.name)
+    if units:
+        check_units(units, sample, axis.values)
     return Design(
         formula=formula,
         fixed=fixed,
@@ -140,6 +150,7 @@ def build_design(
         changing_coding=changing,
         fixed_coding=common,
         offset_coding=known,
+        units=units,
     )
 
 
@@ -235,12 +246,20 @@ def _code(
     return coding, matrix
 
 
-def _own_lags(matrix: Floats, response: Node, rows: Rows) -> tuple[tuple[int, int], ...]:
+def _own_lags(
+    matrix: Floats, response: Node, rows: Rows, unit: str | None
+) -> tuple[tuple[int, int], ...]:
     """Return (column, lag) for the columns that are the response lagged, by the formula or not."""
-    if not matrix.size or not rows.times.is_unique:
+    if not matrix.size or not (unit or rows.times.is_unique):
         return ()
     y = uncoded(rows.scope.variable(response).learn(rows.table))
     if is_text(y) or y.size != len(y):
         return ()
     fitted = np.arange(len(y)) if rows.wanted is None else rows.wanted
-    return lags_of_response(matrix, numbers(y).reshape(-1), fitted)
+    values = numbers(y).reshape(-1)
+    if unit:
+        # One unit after another, each in time order.
+        order = np.argsort(pd.factorize(rows.table[unit])[0], kind="stable")
+        values, fitted = values[order], np.argsort(order)[fitted]
+        matrix, fitted = matrix[np.argsort(fitted)], np.sort(fitted)
+    return lags_of_response(matrix, values, fitted)

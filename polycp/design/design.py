@@ -18,6 +18,7 @@ from polycp.design.matrix import Coding
 from polycp.design.response import logarithm
 from polycp.design.rows import Rows
 from polycp.design.trend import Polynomial
+from polycp.design.units import Pooling, Units
 from polycp.errors import DataError, OptionError
 from polycp.files import as_frame
 from polycp.sample import Bools, Floats, Ints, Sample
@@ -82,6 +83,10 @@ class Design:
         A copy of the caller's data.
     time : Variable or None
         The column or the expression that orders the rows; None if the frame's index does.
+    units : Units or None
+        Whose the rows are, if they are several units' stacked.
+    pooling : Pooling or None
+        How the rows were made, if they are the one series that stands for several units.
     """
 
     formula: str
@@ -98,6 +103,8 @@ class Design:
     changing_coding: Coding
     fixed_coding: Coding
     offset_coding: Coding
+    units: Units | None = None
+    pooling: Pooling | None = None
 
     @property
     def rows(self) -> Ints:
@@ -238,6 +245,8 @@ class Design:
 
     def new_rows(self, data: Any) -> NewRows:
         """Code further rows as the fitted ones were. Bare times will do if nothing else is used."""
+        if self.pooling is not None:
+            return self._of_units(self.pooling, self._new_frame(data))
         columns = Columns(self.with_lags(self._new_frame(data)))
         index, name = columns.frame.index, self.axis.name
         times = self.axis.coerce(self._new_times(columns), "The new data's")
@@ -260,6 +269,41 @@ class Design:
         offset = offsets.sum(axis=1) if self.terms.offsets else None
         weights = self._new_weights(columns, positions)
         return NewRows(index, positions, t[positions], covariates, fixed, weights, offset)
+
+    def _of_units(self, pooling: Pooling, frame: pd.DataFrame) -> NewRows:
+        """Code rows of the units that they name; or, if they name none, of the units' mean."""
+        if pooling.controls is not None:
+            raise OptionError(
+                "With control=, the trend is that of the treated less the controls, whose values in "
+                "new rows are unknown. To predict, fit the treated units alone."
+            )
+        rows, columns, units = pooling.stacked.new_rows(frame), Columns(frame), pooling.units
+        offset = np.zeros(len(rows.t)) if rows.offset is None else rows.offset
+        offset = offset + rows.fixed @ pooling.own_coef
+        weights = np.ones(len(rows.t)) if rows.weights is None else rows.weights
+        if found := columns.find(units.name):
+            named = units.find(columns.get(found).iloc[rows.positions], "newdata")
+            offset, weights = offset + pooling.treated.levels[named], weights * pooling.precision
+        elif pooling.averaged:
+            weights = np.full(len(rows.t), self.sample.root_weights[-1] ** 2)
+        return replace(rows, fixed=rows.fixed * ~pooling.own, weights=weights, offset=offset)
+
+    def own_rows(self) -> NewRows:
+        """Return the fitted rows, coded as new ones are. Controls have no fitted values."""
+        sample, pooling = self.sample, self.pooling
+        if pooling is None:
+            held = sample.t, sample.covariates, sample.fixed, sample.weights, sample.offset
+            return NewRows(self.frame.index, self.rows, *held)
+        arm, sample = pooling.treated, pooling.treated.sample
+        return NewRows(
+            self.frame.index,
+            pooling.stacked.rows[arm.rows],
+            sample.t,
+            sample.covariates,
+            sample.fixed * ~pooling.own,
+            sample.root_weights**2 * pooling.precision,
+            arm.offset + sample.fixed @ pooling.own_coef,
+        )
 
     def with_lags(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Return new rows with a column for each lag that they do not bring, named by its call."""

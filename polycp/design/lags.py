@@ -23,19 +23,27 @@ class History:
     lag: Lag
     variable: Variable
     values: pd.Series
+    groups: Ints | None = None
 
     @classmethod
-    def learn(cls, lag: Lag, variable: Variable, table: Table, times: pd.Series) -> "History":
-        """Evaluate the expression on a table in time order."""
+    def learn(
+        cls, lag: Lag, variable: Variable, table: Table, times: pd.Series, groups: Ints | None
+    ) -> "History":
+        """Evaluate the expression on a table in time order, whose rows may be several units'."""
         values = pd.Series(_one_column(variable.learn(table), lag), index=pd.Index(times))
-        return cls(lag, variable, values)
+        return cls(lag, variable, values, groups)
 
     def column(self) -> pd.Series:
         """Return the lag in each row of the table."""
-        return _earlier(self.values, self.lag.rows, np.arange(len(self.values)))
+        return _earlier(self.values, self.lag.rows, np.arange(len(self.values)), self.groups)
 
     def continued(self, columns: Columns, times: pd.Index) -> pd.Series:
         """Return the lag in new rows, which take their places by time among the fitted ones."""
+        if self.groups is not None:
+            raise DataError(
+                f"With unit=, new rows must bring their own {self.lag.text}, in a column named "
+                f"{self.lag.text!r}."
+            )
         timed = np.asarray(times.notna())
         if not times[timed].is_unique:
             raise DataError(
@@ -61,8 +69,8 @@ def _one_column(value: object, lag: Lag) -> pd.api.extensions.ExtensionArray:
     return (column.astype("boolean") if column.dtype.kind == "b" else column).array
 
 
-def _earlier(values: pd.Series, lag: int, rows: Ints) -> pd.Series:
-    places = np.append(rows_before(len(values), lag), -1)[rows]
+def _earlier(values: pd.Series, lag: int, rows: Ints, groups: Ints | None = None) -> pd.Series:
+    places = np.append(rows_before(len(values), lag, groups), -1)[rows]
     return pd.Series(values.array.take(places, allow_fill=True))
 
 

@@ -18,7 +18,7 @@ from polycp.design.columns import (
     tidy_type,
 )
 from polycp.design.formula.evaluate import Variable, has_inputs
-from polycp.design.formula.functions import lags_of
+from polycp.design.formula.functions import ACROSS_ROWS, lags_of
 from polycp.design.formula.scope import Scope
 from polycp.design.formula.syntax import Call, Name, Node, lags_in, sources_in, walk
 from polycp.design.formula.values import is_dated, is_missing, numbers, rows_of
@@ -68,7 +68,7 @@ class Rows:
         value = variable.learn(self.table)
         return variable, value if self.wanted is None else rows_of(value, self.wanted)
 
-    def only(self, rows: slice | Bools) -> "Rows":
+    def only(self, rows: slice | Bools | Ints) -> "Rows":
         """Return some of the fitted rows."""
         wanted = np.arange(len(self.times)) if self.wanted is None else self.wanted
         return replace(
@@ -111,6 +111,7 @@ def order_rows(
     scope: Scope,
     subset: Bools | None,
     missing: str,
+    unit: str | None = None,
 ) -> Rows:
     """Order by ``time``, or by the frame's index, and drop rows where something used is missing."""
     index, chosen = columns.frame.index, slice(None) if subset is None else subset
@@ -125,18 +126,27 @@ def order_rows(
     n, timed = len(positions), is_present(times)
     present = {name: is_present(column) for name, column in table.items()}
     lags, histories = lags_in(*used), []
-    if lags or any(isinstance(x, Call) and lags_of(x) for node in used for x in walk(node)):
-        _refuse_ties(times[timed], "lag()" if lags else "diff()")
+    calls = [x for node in used for x in walk(node) if isinstance(x, Call)]
+    groups = None if unit is None else pd.factorize(table[unit])[0]
+    if unit and (across := [x for x in calls if lags_of(x) or x.function in ACROSS_ROWS]):
+        raise OptionError(
+            f"With unit=, {across[0].function}() would run from one unit's rows into another's. "
+            "lag() stays within a unit, as in I(y - lag(y)); or add the values as a column."
+        )
+    if lags or any(map(lags_of, calls)):
+        named = timed if groups is None else timed & (groups >= 0)
+        within = None if groups is None else groups[named]
+        _refuse_ties(times[named], within, "lag()" if lags else "diff()")
     for lag in lags:
-        histories.append(History.learn(lag, scope.variable(lag.of), table, times))
+        histories.append(History.learn(lag, scope.variable(lag.of), table, times, groups))
         table[lag.text] = histories[-1].column().rename(lag.text)
     complete, expected = timed.copy(), np.ones(n, dtype=bool)
     for node in used:
-        if not (known := has_inputs(node, present, n)).all():
+        if not (known := has_inputs(node, present, n, groups)).all():
             # As in R, a row stays if it has a value all the same, as in ifelse(is.na(x), 0, x).
             complete &= known | ~is_missing(scope.variable(node).learn(table))
             # The first row has no lag or difference, but nothing is missing there.
-            expected &= has_inputs(node, {}, n)
+            expected &= has_inputs(node, {}, n, groups)
     lost = ~complete & (expected | ~timed)
     present |= {} if time else {str(times.name): timed}
     # A value that is missing under a lag costs a later row.
@@ -174,12 +184,14 @@ def _refuse_infinite(rows: Rows, table: Table) -> None:
             require_finite(np.where(np.isnan(values), 0, values), what, rows.label)
 
 
-def _refuse_ties(times: pd.Series, function: str) -> None:
-    if not times.is_unique:
+def _refuse_ties(times: pd.Series, groups: Ints | None, function: str) -> None:
+    keys = pd.DataFrame({"time": times.array, "unit": 0 if groups is None else groups})
+    if (tied := keys.duplicated().to_numpy()).any():
+        cure = ", name the column of the series with unit=, or fit each by itself with fit_many"
         raise DataError(
             f"{function} needs one row for each time, but {times.name!r} has "
-            f"{times[times.duplicated()].iloc[0]} more than once. Average such rows, or fit "
-            "each series by itself with fit_many."
+            f"{times[tied].iloc[0]} more than once{'' if groups is None else ' in one unit'}. "
+            f"Average such rows{cure if groups is None else ''}."
         )
 
 

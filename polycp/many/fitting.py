@@ -34,6 +34,8 @@ def fit_many(
     missing: str = "drop",
     family: Any = "gaussian",
     subset: Any = None,
+    unit: str | None = None,
+    control: Any = None,
     penalty: str | float = "auto",
     n_changepoints: int | None = None,
     changepoints: Any = None,

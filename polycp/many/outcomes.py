@@ -9,6 +9,7 @@ import pandas as pd
 
 from polycp.errors import PolycpError, PolycpWarning, warn
 from polycp.files.spreadsheet import flat
+from polycp.inference import stacked
 from polycp.many.groups import Groups
 from polycp.progress import Progress, progress_bar
 from polycp.results import Results
@@ -113,7 +114,7 @@ def confirmed_of(result: Results) -> pd.DataFrame:
 
 def outliers_of(result: Results) -> pd.DataFrame:
     """Return the index label and the time of each row that was set aside."""
-    times = result._analysis.design.axis.values[result._analysis.noise.outliers]
+    times = result._rows.design.axis.values[stacked.outliers(result._analysis)]
     return pd.DataFrame({"row": list(result.outliers), "time": times})
 
 

@@ -1,6 +1,6 @@
 """The caller's times, and the numbers that stand for them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,7 @@ from polycp.design.axis.transform import Transform
 from polycp.design.columns import as_floats, is_number, is_time, tidy_type
 from polycp.errors import DataError, PolycpError
 from polycp.files import parse_times
-from polycp.sample import Floats
+from polycp.sample import Floats, Ints
 
 _YEAR = 365.25 * DAY
 # The mean length of each unit of time.
@@ -77,6 +77,11 @@ class TimeAxis:
         """The units in a year, for dates and periods; else None."""
         is_dated = self.unit is not None and not isinstance(self.values, pd.TimedeltaIndex)
         return _YEAR / _SECONDS[str(self.unit)] if is_dated else None
+
+    def only(self, rows: Ints) -> "TimeAxis":
+        """Return the axis of some rows, among them one at the first time."""
+        transform = self.transform and replace(self.transform, t=self.transform.t[rows])
+        return replace(self, values=self.values[rows], transform=transform)
 
     def future(self, steps: int) -> pd.Index:
         """Return the next times on the data's own calendar."""

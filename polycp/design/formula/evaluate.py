@@ -166,28 +166,32 @@ class Variable:
         return self._coders[node](*arguments if name == "interaction" else arguments[:1])
 
 
-def has_inputs(node: Node, present: Mapping[str, Bools], n: int) -> Bools:
+def has_inputs(
+    node: Node, present: Mapping[str, Bools], n: int, groups: Ints | None = None
+) -> Bools:
     """Tell where all that an expression uses is there. A column not in ``present`` always is."""
     if isinstance(node, Lag):
-        return _shifted(has_inputs(node.of, present, n), node.rows, False)
+        return _shifted(has_inputs(node.of, present, n, groups), node.rows, False, groups)
     if isinstance(node, Name) and node.text in present:
         return present[node.text]
     known = np.ones(n, dtype=bool)
     if isinstance(node, Call):
         for child in node.children:
-            known &= has_inputs(child, present, n)
+            known &= has_inputs(child, present, n, groups)
         for lag in lags_of(node):
             known &= _shifted(known, lag, False)
     return known
 
 
-def rows_before(n: int, lag: int) -> Ints:
-    """For each of ``n`` rows in time order, the row ``lag`` earlier; -1 if there is none."""
-    return np.maximum(np.arange(n) - lag, -1)
+def rows_before(n: int, lag: int, groups: Ints | None = None) -> Ints:
+    """For each of ``n`` rows in time order, the row ``lag`` earlier in its group; else -1."""
+    if groups is None:
+        return np.maximum(np.arange(n) - lag, -1)
+    return pd.Series(np.arange(n)).groupby(groups).shift(lag, fill_value=-1).to_numpy(np.intp)
 
 
-def _shifted(x: np.ndarray, lag: int, fill: Any) -> np.ndarray:
-    return np.concatenate((x, [fill]))[rows_before(len(x), lag)]
+def _shifted(x: np.ndarray, lag: int, fill: Any, groups: Ints | None = None) -> np.ndarray:
+    return np.concatenate((x, [fill]))[rows_before(len(x), lag, groups)]
 
 
 def _has_rows(value: Any, n: int) -> bool:

@@ -180,12 +180,17 @@ class _Expansion:
 
     def _variable(self, node: Node) -> Term:
         if isinstance(node, Call) and node.function == "|" and not columns_in(node.arguments[0]):
-            raise FormulaError(
-                f"({show(node)}) is a random effect, which cannot be fitted. Put the factor in "
-                "fixed=, or fit each group with fit_many."
-            )
+            raise _random_effect(node)
         self.variables.append(self.reader.variable(node, "The term"))
         return (self.variables[-1],)
+
+
+def _random_effect(node: Call) -> FormulaError:
+    return FormulaError(
+        f"({show(node)}) is a random effect. Leave it out, and pass unit="
+        f"{show(node.arguments[1])!r}: each unit then has its own level, and the tests and "
+        "intervals allow for its own slope and correlation."
+    )
 
 
 def _unique(terms: Iterable[Term]) -> list[Term]:

@@ -8,6 +8,7 @@ from polycp.errors import callers_variables
 from polycp.estimation.solver import make_cache
 from polycp.inference.analysis import Analysis
 from polycp.options import OF_THE_MODEL, OPTIONS, Options, documented
+from polycp.panel import fit_units
 from polycp.pipeline import estimate
 from polycp.problem import known_times, prepare
 from polycp.progress import Progress, progress_bar
@@ -57,9 +58,12 @@ class Model:
         missing: str = "drop",
         family: Any = "gaussian",
         subset: Any = None,
+        unit: str | None = None,
+        control: Any = None,
     ) -> None:
         self._options = {name: value for name, value in locals().items() if name in OF_THE_MODEL}
-        self._options["family"] = Options.of(self._options).family
+        checked = Options.of(self._options)
+        self._options |= {"family": checked.family, "control": checked.control}
         self._design = build_design(formula, data, callers_variables(), **self._options)
         self._cache = make_cache(self._design.sample)
 
@@ -114,6 +118,9 @@ class Model:
         Results
         """
         options = Options.of({**self._options, **locals()})
+        if units := self._design.units:
+            with progress_bar(progress, "Searching") as advance:
+                return Results(fit_units(self._design, units, options, advance), progress)
         design, known = prepare(self._design, options), None
         if options.changepoints is not None:
             known = known_times(design, options.changepoints, options)
@@ -137,6 +144,8 @@ def fit(
     missing: str = "drop",
     family: Any = "gaussian",
     subset: Any = None,
+    unit: str | None = None,
+    control: Any = None,
     penalty: str | float = "auto",
     n_changepoints: int | None = None,
     changepoints: Any = None,

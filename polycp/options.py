@@ -167,6 +167,16 @@ class Options:
         "or statsmodels' object for one of these.",
     )  # fmt: skip
     subset: Any = _option(None, None, "COLUMN", "A boolean mask of the rows to use.")
+    unit: str | None = _option(
+        None, None, "COLUMN",
+        "The column that names the subject or series. The units share the changes, and each has "
+        "its own level.",
+    )  # fmt: skip
+    control: tuple[Any, ...] | None = _option(
+        None, as_tuple, "UNIT",
+        "With unit and changepoints: the units that were not treated. The trend, its tests and "
+        "its impacts are then of the treated less the controls.",
+    )  # fmt: skip
     penalty: str | float = _option(
         "auto", _penalty, "auto|strict|bic|cv|NUMBER",
         "The rule that decides the number of changes, or the paper's lambda itself: what a "
@@ -309,6 +319,8 @@ class Options:
                 )
         if self.degrees == "auto":
             self._check_automatic_degrees()
+        if self.control is not None and self.unit is None:
+            raise OptionError("control goes with unit, the column in which it names the controls.")
         if self.knots_on_rows and self.continuity is None:
             raise OptionError("knots_on_rows goes with continuity, such as continuity=0.")
         if self.maxlags is not None and self.cov_type != "HAC":
@@ -334,7 +346,17 @@ class Options:
 
 OPTIONS = {option.name: option for option in fields(Options)}
 # These shape the data, and so belong to `Model`; the others belong to `Model.fit`.
-OF_THE_MODEL = ("order_by", "min_size", "weights", "fixed", "missing", "family", "subset")
+OF_THE_MODEL = (
+    "order_by",
+    "min_size",
+    "weights",
+    "fixed",
+    "missing",
+    "family",
+    "subset",
+    "unit",
+    "control",
+)
 
 
 def documented(function: F) -> F:

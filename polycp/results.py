@@ -10,6 +10,7 @@ import pandas as pd
 from polycp import tables
 from polycp.evidence import LEVEL
 from polycp.habits import StatsmodelsNames
+from polycp.inference import stacked
 from polycp.inference.analysis import Analysis
 from polycp.inference.cautions import cautions
 from polycp.inference.changes import changes, price_splits
@@ -69,7 +70,7 @@ class Results(StatsmodelsNames):
     @property
     def nobs(self) -> int:
         """Number of complete rows."""
-        return self._analysis.sample.n
+        return len(stacked.all_times(self._analysis))
 
     @property
     def changepoints(self) -> pd.Index:
@@ -79,12 +80,12 @@ class Results(StatsmodelsNames):
     @property
     def indices(self) -> Ints:
         """The positions of the change points."""
-        return self._analysis.indices.copy()
+        return self._analysis.trend.indices(stacked.all_times(self._analysis))
 
     @property
     def initial_indices(self) -> Ints:
         """The positions before step two; the final ones, if the evidence placed the changes."""
-        return self._analysis.fit.solution.trend.indices(self._analysis.sample.t)
+        return self._analysis.fit.solution.trend.indices(stacked.all_times(self._analysis))
 
     @property
     def n_changepoints(self) -> int:
@@ -136,8 +137,8 @@ class Results(StatsmodelsNames):
     @property
     def outliers(self) -> pd.Index:
         """The index labels of the rows that the tests and adjusted intervals set aside."""
-        design = self._analysis.design
-        return design.frame.index[design.rows[self._analysis.noise.outliers]]
+        design = self._rows.design
+        return design.frame.index[design.rows[stacked.outliers(self._analysis)]]
 
     @property
     def season(self) -> list[float]:
@@ -191,17 +192,17 @@ class Results(StatsmodelsNames):
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted values on the caller's index; NaN in dropped rows."""
-        return self._analysis.design.on_frame(self._analysis.mean, "fitted")
+        return self._rows.design.on_frame(self._rows.mean, "fitted")
 
     @property
     def resid(self) -> pd.Series:
         """The residuals on the caller's index; NaN in dropped rows."""
-        return self._analysis.design.on_frame(self._analysis.resid, "resid")
+        return self._rows.design.on_frame(self._rows.resid, "resid")
 
     @property
     def segments(self) -> tuple[Segment, ...]:
         """The segments, each with ``.start``, ``.end``, ``.data`` and ``.ols``."""
-        return segments(self._analysis)
+        return segments(self._rows)
 
     def coef(self) -> pd.DataFrame:
         """Return each segment's polynomial in powers of ``t - start``, then its covariates.
@@ -443,6 +444,10 @@ class Results(StatsmodelsNames):
             comparison=table,
             progress=self._progress,
         )
+
+    @property
+    def _rows(self) -> Analysis:
+        return stacked.by_row(self._analysis)
 
     def _comparison(self, comparison: pd.DataFrame | bool) -> pd.DataFrame | None:
         if isinstance(comparison, pd.DataFrame):

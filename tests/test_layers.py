@@ -10,7 +10,7 @@ PACKAGE = Path(__file__).parents[1] / "polycp"
 LAYERS = (
     "_version errors sample families progress polynomials files design search trend noise "
     "screening options theory metrics simulate datasets evidence estimation inference problem "
-    "pipeline comparison tables present habits results model many __init__ cli __main__"
+    "pipeline panel comparison tables present habits results model many __init__ cli __main__"
 )
 
 

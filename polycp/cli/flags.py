@@ -48,8 +48,11 @@ def _flag(names: str, metavar: str | None, text: str, **settings: Any) -> click.
 _VALUE = NumberOrWord()
 # How a fitting option is read, where that is not as one number or word. Text is left as typed.
 _SETTINGS: dict[str, dict[str, Any]] = {
-    **{name: {"type": str} for name in ("order_by", "weights", "subset")},
-    **{name: {"type": str, "multiple": True} for name in ("fixed", "changepoints", "between")},
+    **{name: {"type": str} for name in ("order_by", "weights", "subset", "unit")},
+    **{
+        name: {"type": str, "multiple": True}
+        for name in ("fixed", "changepoints", "between", "control")
+    },
     **{name: {"type": Numbers()} for name in ("season", "degrees")},
     "min_size": {"type": as_number},
     "knots_on_rows": {"is_flag": True},

@@ -18,7 +18,7 @@ from polycp.files.values.columns import Column
 from polycp.files.values.date_spellings import looks_like_time
 from polycp.many.groups import formula_needs
 
-_COLUMN_FLAGS = {"order_by", "weights", "subset"}
+_COLUMN_FLAGS = {"order_by", "weights", "subset", "unit"}
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from polycp.inference.analysis import Analysis, remembered
+from polycp.inference.between import widened_law
 from polycp.inference.changes import changes, price_splits
 from polycp.inference.estimates import Estimates, Mixture, t_quantile
 from polycp.inference.generalised import RunFit, Solved
@@ -84,7 +85,7 @@ def contrast(
         return textbook(analysis.regression, analysis.options.covariance, quantities).estimates(
             level
         )
-    law = _adjusted_law(analysis, quantities)
+    law = across_units(analysis, quantities, _adjusted_law(analysis, quantities))
     found = law.estimates(level)
     estimate, low, high = found.estimate, found.low, found.high
     if _is_plain(analysis):
@@ -96,6 +97,15 @@ def contrast(
         low, high = np.minimum(low, estimate - reach), np.maximum(high, estimate + reach)
     beyond = search_allowance(analysis, quantities, (high - low) / 2, level)
     return widened(law, found, estimate, low - beyond[0], high + beyond[1], level)
+
+
+def across_units(analysis: Analysis, quantities: Quantities, law: Mixture) -> Mixture:
+    """Return the series' law with what the differences between its units add, if it has any."""
+    if analysis.design.pooling is None:
+        return law
+    part = runs(analysis, quantities, loose=True)[0]
+    functionals = part.run.functionals(quantities.first, *quantities.matrices(part.run.fit))
+    return widened_law(analysis, law, part, functionals)
 
 
 def adjusted_values(analysis: Analysis, quantities: Quantities) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from polycp.inference.analysis import Analysis
 from polycp.inference.contrast import (
     Quantities,
+    across_units,
     corrections,
     is_noiseless,
     runs,
@@ -95,6 +96,7 @@ def _forecast(
     results = []
     for scales in (errors, np.hypot(errors, spreads)):
         law = Mixture(centres, scales, np.full(len(points.t), loose[0].df), analysis.noise.weights)
+        law = across_units(analysis, quantities, law)
         found = law.estimates(level)
         beyond = search_allowance(analysis, quantities, (found.high - found.low) / 2, level)
         low, high = found.low - beyond[0], found.high + beyond[1]

@@ -8,6 +8,7 @@ import numpy as np
 from polycp.estimation.joined import joined_problem
 from polycp.families import FAMILIES
 from polycp.inference.analysis import Analysis, remembered
+from polycp.inference.between import widened_variance
 from polycp.noise import INDEPENDENT
 from polycp.sample import Floats, Sample
 from polycp.search.joined import Chain, Grid, moves
@@ -116,7 +117,10 @@ def knot_profile(analysis: Analysis, k: int) -> KnotProfile:
     if not allowed[times == estimate].all():
         # Without its outliers a segment can be too short to say anything about its ends.
         allowed, costs = np.ones(len(times), dtype=bool), np.zeros(len(times))
-    variance, df = _noise_along(analysis, _direction(regression, estimate, order))
+    direction = _direction(regression, estimate, order)
+    variance, df = _noise_along(analysis, direction)
+    if analysis.design.pooling:
+        variance, df = widened_variance(analysis, direction[analysis.screening.kept], variance, df)
     variance = max(variance, chain.grid.problem.floor)
     return KnotProfile(estimate, times[allowed], costs[allowed], variance, df, price)
 

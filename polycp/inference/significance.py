@@ -11,6 +11,7 @@ from polycp.estimation.rules import by_evidence
 from polycp.estimation.solvers import solver_for
 from polycp.evidence import LEVEL, Evidence, planned_test
 from polycp.inference.analysis import Analysis, remembered
+from polycp.inference.between import tempered
 from polycp.noise import INDEPENDENT, KINDS, Noise
 from polycp.noise.models import admitted
 from polycp.noise.posterior import is_silent, weighed
@@ -59,6 +60,10 @@ class ChangeTest:
 @remembered
 def evidence_of(analysis: Analysis, k: int) -> Evidence:
     """Return the evidence for change ``k``: a planned test, or one that allows for the search."""
+    return tempered(analysis, k, _of_series(analysis, k))
+
+
+def _of_series(analysis: Analysis, k: int) -> Evidence:
     if analysis.known:
         return _planned(analysis, k)
     if made := dict(analysis.fit.evidence).get(k):
@@ -88,7 +93,8 @@ def under_every_kind(analysis: Analysis, k: int) -> Evidence:
     own, j = evidence_of(analysis, k), tested_number(analysis, k)
     if len(own.p_values) == len(KINDS) or analysis.known or j is None:
         return own
-    return replace(own, p_values=analysis.wider_tests.of(j).evidence.p_values | own.p_values)
+    wider = tempered(analysis, k, analysis.wider_tests.of(j).evidence)
+    return replace(own, p_values=wider.p_values | own.p_values)
 
 
 def chow_statistic(analysis: Analysis, k: int) -> float:
@@ -103,7 +109,13 @@ def joint_test(analysis: Analysis) -> tuple[float, float]:
     test = partial(
         _chow, analysis, NO_CHANGE, replace(analysis.trend, degrees=None), slice(0, None)
     )
-    return test(likeliest=True).statistic, test().p_value
+    p_value = test().p_value
+    if analysis.design.pooling:
+        count = analysis.trend.count
+        p_value = max(
+            p_value, min(1, *(count * evidence_of(analysis, k).p_value for k in range(count)))
+        )
+    return test(likeliest=True).statistic, p_value
 
 
 def any_change_test(analysis: Analysis, n_simulations: int = 0) -> ChangeTest:
@@ -131,7 +143,12 @@ def best_split(analysis: Analysis, independent: bool) -> tuple[float, Evidence]:
     rough = analysis.tests_of(NO_CHANGE).best_place(0, promising=independent)
     if rough is None:
         return math.nan, Evidence.untestable()
-    return rough.time, analysis.tests_of(Trend.at(np.array([rough.time]))).of(0).evidence
+    split = Trend.at(np.array([rough.time]))
+    evidence = analysis.tests_of(split).of(0).evidence
+    if analysis.design.pooling:
+        options = replace(analysis.options, changepoints=None, degrees=None, n_changepoints=1)
+        evidence = tempered(analysis.but(trend=split, options=options), 0, evidence)
+    return rough.time, evidence
 
 
 @remembered

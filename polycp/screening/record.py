@@ -94,6 +94,8 @@ def screen(sample: Sample, season: str | tuple[float, ...] | None, outliers: str
     kept = np.ones(sample.n, dtype=bool)
     if sample.n < _FEWEST_DF + sample.n_coefficients + sample.fixed.shape[1]:
         return Screening(Season(Clock.of(sample.t)), kept)
+    # Among the rows of several units, those of a unit with a slope of its own would seem wild.
+    outliers = "keep" if sample.absorbed else outliers
     order = _shuffled_ties(sample)
     plain, least = _stabilised(sample.take(order))
     root = plain.root_weights

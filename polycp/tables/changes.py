@@ -11,6 +11,7 @@ from polycp.inference.changes import Change, price_splits
 from polycp.inference.changes import changes as changes_of
 from polycp.inference.curves import is_abrupt
 from polycp.inference.significance import chow_statistic, evidence_of, under_every_kind
+from polycp.inference.stacked import all_times
 from polycp.noise import KINDS
 from polycp.theory import Rates
 
@@ -38,7 +39,7 @@ def changepoint_intervals(analysis: Analysis, level: float, which: Which = None)
     lower, upper = [span[0][0] for span in spans], [span[-1][1] for span in spans]
     # Converted together, the three columns have one type.
     times = analysis.design.axis.times_at(np.r_[[change.time for change in changes], lower, upper])
-    t, count = analysis.design.sample.t, len(changes)
+    t, count = all_times(analysis), len(changes)
     columns = {
         "estimate": times[:count],
         "lower": times[count : 2 * count],

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from polycp.inference.analysis import Analysis
+from polycp.inference.between import own_terms
 from polycp.inference.changes import changes, price_splits
 from polycp.inference.coefficients import of_fixed_terms, of_jump, of_segment
 from polycp.inference.contrast import Quantities, contrast
@@ -75,7 +76,11 @@ def fixed_effects(analysis: Analysis, level: float, *, adjust: bool = False) -> 
     """Return a row for each coefficient that the segments share."""
     names = pd.Series(analysis.design.fixed_names, dtype=str)
     quantities = [of_fixed_terms(analysis)] if len(names) else []
-    return pd.DataFrame({"term": names} | _columns(analysis, quantities, level, adjust=adjust))
+    columns = _columns(analysis, quantities, level, adjust=adjust)
+    if (pooling := analysis.design.pooling) and pooling.own.any():
+        for name, values in _named(own_terms(analysis, level, adjust=adjust)).items():
+            columns[name][pooling.own] = values
+    return pd.DataFrame({"term": names} | columns)
 
 
 def jumps(
@@ -112,7 +117,11 @@ def _columns(
     if adjust:
         near = {k for x in quantities for k in range(x.first - 1, x.stop)}
         price_splits(analysis, sorted(k for k in near if 0 <= k < analysis.trend.count))
-    found = Estimates.stacked([contrast(analysis, x, level, adjust=adjust) for x in quantities])
+    found = [contrast(analysis, x, level, adjust=adjust) for x in quantities]
+    return _named(Estimates.stacked(found))
+
+
+def _named(found: Estimates) -> dict[str, np.ndarray]:
     with np.errstate(divide="ignore", invalid="ignore"):
         statistic = found.estimate / found.std_error
     return {

@@ -18,6 +18,7 @@ from polycp.estimation.solver import bic_price
 from polycp.estimation.solvers import solver_for
 from polycp.inference.analysis import Analysis
 from polycp.inference.significance import joint_test
+from polycp.inference.stacked import all_times
 from polycp.options import as_tuple, is_real, whole_number
 from polycp.problem import known_times
 from polycp.progress import Advance
@@ -27,7 +28,7 @@ def glance(analysis: Analysis) -> pd.DataFrame:
     """Return one row that describes the fit."""
     log_likelihood = comparison.log_likelihood(analysis)
     row = {
-        "nobs": analysis.sample.n,
+        "nobs": len(all_times(analysis)),
         "n_dropped": analysis.design.n_dropped,
         "degree": analysis.sample.degree,
         "n_changepoints": analysis.trend.count,
@@ -77,7 +78,7 @@ def path(
                 "aic": deviance + 2 * n_params,
                 "bic": deviance + math.log(sample.n) * n_params,
                 "selected": _is_own(analysis, found),
-                "indices": solver.indices(found.trend).tolist(),
+                "indices": found.trend.indices(all_times(analysis)).tolist(),
             }
         )
     return pd.DataFrame(rows)

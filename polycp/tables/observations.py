@@ -13,6 +13,7 @@ from polycp.inference import prediction
 from polycp.inference.analysis import Analysis
 from polycp.inference.estimates import Estimates
 from polycp.inference.prediction import Points
+from polycp.inference.stacked import by_row
 from polycp.sample import Floats
 
 # A curved piece is carried on without a warning for this share of the time that it was fitted on.
@@ -21,6 +22,7 @@ _SAFE_REACH = 0.5
 
 def augment(analysis: Analysis) -> pd.DataFrame:
     """Return the caller's frame with each row's segment, fitted value and residual."""
+    analysis = by_row(analysis)
     design, regression = analysis.design, analysis.regression
     with np.errstate(divide="ignore", invalid="ignore"):
         scaled = regression.weighted_resid / np.sqrt(regression.dispersion or regression.sigma**2)
@@ -98,10 +100,9 @@ def _future_rows(analysis: Analysis, times: pd.Index, newdata: Any) -> tuple[New
 
 
 def _rows(analysis: Analysis, newdata: Any) -> tuple[NewRows, Points]:
-    design, sample = analysis.design, analysis.sample
+    design = analysis.design
     if newdata is None:
-        held = sample.t, sample.covariates, sample.fixed, sample.weights, sample.offset
-        rows = NewRows(design.frame.index, design.rows, *held)
+        rows = design.own_rows()
     else:
         rows = design.new_rows(newdata)
         _warn_if_far(analysis, rows.t)

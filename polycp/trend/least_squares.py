@@ -91,7 +91,7 @@ class TrendFit:
     @property
     def separate(self) -> bool:
         """Whether the segments are independent regressions: no fixed terms, no joins."""
-        return not (len(self.fixed.q) or self.space.forbidden.shape[1])
+        return not (len(self.fixed.q) or self.space.forbidden.shape[1] or self.sample.absorbed)
 
     def piece_coordinates(self, k: int) -> Floats:
         """Return the coordinates of segment ``k``."""
@@ -153,7 +153,7 @@ class TrendFit:
     @property
     def df_resid(self) -> int:
         """Residual degrees of freedom."""
-        return self.sample.n - self.rank
+        return self.sample.n - self.rank - self.sample.absorbed
 
     @property
     def sigma(self) -> float:

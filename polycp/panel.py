@@ -41,7 +41,7 @@ def fit_units(stacked: Design, units: Units, options: Options, advance: Advance)
         moved = analysis.regression.weighted_resid - found.regression.weighted_resid
         if moved @ moved <= _MOVED**2 * found.regression.rss + design.sample.rounding_floor:
             break
-    if options.rule == "strict":
+    if analysis.fit.step("test") and not analysis.fit.step("describe"):
         analysis = _only_confirmed(analysis, options)
     return _with_precision(analysis)
 

@@ -274,8 +274,8 @@ class Design:
         """Code rows of the units that they name; or, if they name none, of the units' mean."""
         if pooling.controls is not None:
             raise OptionError(
-                "With control=, the trend is that of the treated less the controls, whose values in "
-                "new rows are unknown. To predict, fit the treated units alone."
+                "With control=, the trend is that of the treated less the controls, whose values "
+                "in new rows are unknown. To predict, fit the treated units alone."
             )
         rows, columns, units = pooling.stacked.new_rows(frame), Columns(frame), pooling.units
         offset = np.zeros(len(rows.t)) if rows.offset is None else rows.offset

@@ -5,9 +5,10 @@ holds the shocks that the units share and their own noise. Clustering by unit gi
 which holds their own noise again, and their own slopes and sizes of change. With ρ the share of
 the series' noise that is the units' own, and N what estimating their levels adds,
 
-    variance = S + N + max(B − ρ S − N, 0),
+    V = S + N + E,   E = max(B − ρ S − N, 0),   V² / df = (S + N)² / df(S) + E B / df(B).
 
-on Satterthwaite's degrees of freedom.
+That is Satterthwaite's rule, with E B for E² because the excess has all the sampling error of B.
+So the interval goes smoothly from the series' own to the t interval of the units' own estimates.
 """
 
 from dataclasses import dataclass, replace
@@ -47,9 +48,9 @@ class Scatter:
         between = np.sum(arms, axis=0) if arms else np.zeros_like(levels)
         excess = np.maximum(between - self.own_share * variance - levels, 0.0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            share = excess / (variance + levels + excess)
+            total = variance + levels + excess
             doubt = sum((x / between) ** 2 / n for x, n in zip(arms, self.dfs, strict=True))
-            left = 1 / ((1 - share) ** 2 / df + share**2 * doubt)
+            left = 1 / ((1 - excess / total) ** 2 / df + excess * between / total**2 * doubt)
         return levels + excess, np.where(excess > 0, np.minimum(left, df), df)
 
 
@@ -92,7 +93,7 @@ class _Rows:
         return result
 
     def clustered(self, functionals: Floats, counted: Floats) -> tuple[Floats, float]:
-        """Return Σ sᵢsᵢ' / (1 − hᵢ) of the units' scores, and its degrees of freedom, 1 / Σ hᵢ² − 1.
+        """Return Σ sᵢsᵢ' / (1 − hᵢ) of the units' scores, on 1 / Σ hᵢ² − 1 degrees of freedom.
 
         hᵢ is a unit's share of the weight in the ``counted`` rows.
         """

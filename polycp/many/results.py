@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from polycp.errors import suggest
+from polycp.errors import OptionError, suggest
 from polycp.inference.multiplicity import q_values, series_p_value
 from polycp.many.outcomes import (
     Batch,
@@ -20,6 +20,7 @@ from polycp.many.outcomes import (
     outliers_of,
     with_unit,
 )
+from polycp.many.parallel import compare_trends
 from polycp.many.rows import augment, predict, rows_by_fit
 from polycp.options import check_level, whole_number
 from polycp.progress import Progress
@@ -158,9 +159,11 @@ class ManyResults(Mapping[Hashable, Results]):
         """Return a row for each group, change and order; see `Results.jumps`."""
         return self.apply(lambda fit: with_unit(fit, fit.jumps(adjust=adjust, level=level)))
 
-    def impact(self, until: Any = None, level: float = 0.95) -> pd.DataFrame:
+    def impact(
+        self, until: Any = None, level: float = 0.95, *, baseline: str = "previous"
+    ) -> pd.DataFrame:
         """Return a row for each group and change; see `Results.impact`."""
-        return self.apply(lambda fit: fit.impact(until=until, level=level))
+        return self.apply(lambda fit: fit.impact(until=until, level=level, baseline=baseline))
 
     def apc(self, level: float = 0.95) -> pd.DataFrame:
         """Return the percent change in each group and segment; see `Results.apc`."""
@@ -169,6 +172,17 @@ class ManyResults(Mapping[Hashable, Results]):
     def aapc(self, start: Any = None, end: Any = None, level: float = 0.95) -> pd.DataFrame:
         """Return each group's average percent change; see `Results.aapc`."""
         return self.apply(lambda fit: fit.aapc(start=start, end=end, level=level))
+
+    def compare_trends(self, a: Hashable, b: Hashable, level: float = 0.95) -> pd.DataFrame:
+        """Return one row that compares two groups on the times that both have.
+
+        ``p_parallel`` tests that their trends differ only by a constant, and ``p_identical`` that
+        they do not differ. Where there is a percent change, ``aapc_difference`` is that of ``a``
+        less that of ``b``, in percentage points, with its interval.
+        """
+        if self[a] is self[b]:
+            raise OptionError(f"compare_trends needs two groups, but both are {name_of(a)!r}.")
+        return compare_trends(self[a]._analysis, self[b]._analysis, check_level(level))
 
     def forecast(self, steps: int, level: float = 0.95, *, newdata: Any = None) -> pd.DataFrame:
         """Return a row for each group and future time; see `Results.forecast`.

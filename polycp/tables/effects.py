@@ -6,23 +6,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from polycp.errors import OptionError
+from polycp.errors import OptionError, warn
 from polycp.inference.analysis import Analysis
-from polycp.inference.effects import Counterfactual, average_slope
+from polycp.inference.effects import Counterfactual, Impact, average_slope
 from polycp.inference.estimates import Estimates
+from polycp.options import one_of
 from polycp.sample import Floats
 
 _IMPACT = (
     *("effect", "conf_low", "conf_high", "p_value"),
-    *("percent", "percent_low", "percent_high", "total"),
+    *("percent", "percent_low", "percent_high", "total", "total_low", "total_high"),
 )
+# A sloping piece is carried on without a warning for this many times its own span.
+_SAFE_REACH = 3
 
 
 def impact(
-    analysis: Analysis, level: float, until: Any = None, which: Sequence[int] | None = None
+    analysis: Analysis,
+    level: float,
+    until: Any = None,
+    which: Sequence[int] | None = None,
+    baseline: str = "previous",
 ) -> pd.DataFrame:
-    """Return, for each change, the new trend less the old one carried on."""
+    """Return, for each change, the new trend less the old one, or the first, carried on."""
     design = analysis.design
+    from_first = one_of(baseline, "baseline", ("previous", "first")) == "first"
     chosen = range(analysis.trend.count) if which is None else which
     edges, stop = analysis.sample.edges(analysis.indices), analysis.sample.n
     if until is not None:
@@ -37,11 +45,58 @@ def impact(
     for row, k in enumerate(chosen):
         rows = slice(int(edges[k + 1]), min(int(edges[k + 2]), stop))
         if rows.start < rows.stop:
-            found = Counterfactual(analysis, k, rows, level).impact(design.log_scale)
-            values[row] = *found.effect, found.p_value, *found.percent, found.total
+            found = Counterfactual(analysis, k, rows, level, from_first).impact(design.log_scale)
+            values[row] = (
+                *found.effect,
+                found.p_value,
+                *found.percent,
+                *_total(analysis, rows, found),
+            )
+    if which is None and not from_first and (far := overreaching(analysis, stop)):
+        warn(
+            f"The segment from {analysis.changepoints[far[0] - 1]} is carried on far beyond its own "
+            "span. If it is a phase-in or a campaign, use baseline='first', which measures each "
+            "change against the first segment's trend."
+        )
     table = pd.DataFrame(values, pd.Index(chosen, name="change", dtype=int), list(_IMPACT))
     table.insert(0, "changepoint", analysis.changepoints[table.index])
     return table
+
+
+def overreaching(analysis: Analysis, stop: int) -> list[int]:
+    """Return the changes whose impact, up to row ``stop``, rests on a short later piece's slope."""
+    t, degrees = analysis.sample.t, analysis.trend.degrees
+    spans = np.diff(t[analysis.sample.edges(analysis.indices).clip(max=stop - 1)])
+    slopes = np.full(len(spans), analysis.sample.degree) if degrees is None else degrees
+    later = range(1, analysis.trend.count)
+    return [k for k in later if slopes[k] > 0 and spans[k + 1] > _SAFE_REACH * spans[k]]
+
+
+def _total(analysis: Analysis, rows: slice, found: Impact) -> Floats:
+    """Return the sum over the rows with its interval, which is the mean effect's.
+
+    For a logged response, the old trend is moved to each end of that interval, and the new held.
+    """
+    sample, scale, pooling = analysis.sample, analysis.design.log_scale, analysis.design.pooling
+    is_logged, beyond = (
+        scale is not None and analysis.family.is_gaussian,
+        found.effect - found.effect[0],
+    )
+    count, factor = rows.stop - rows.start, (scale or 0.0) * is_logged
+    if is_logged:
+        with np.errstate(over="ignore", invalid="ignore"):
+            old = np.exp(factor * analysis.mean[rows]).sum() - found.total
+            total = found.total - abs(old) * np.expm1(-factor * beyond)
+    else:
+        total = found.total + beyond * (
+            count if sample.trials is None else sample.trials[rows].sum()
+        )
+    if pooling is None:
+        return total
+    # Each row of the series is the mean of some units' rows.
+    arm = pooling.treated
+    inside = (arm.cells >= rows.start) & (arm.cells < rows.stop)
+    return total * np.exp(factor * arm.levels[arm.codes[inside]]).sum() / count
 
 
 def apc(analysis: Analysis, level: float, which: Sequence[int] | None = None) -> pd.DataFrame:

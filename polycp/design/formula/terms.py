@@ -179,10 +179,16 @@ class _Expansion:
         return result
 
     def _variable(self, node: Node) -> Term:
-        if isinstance(node, Call) and node.function == "|" and not columns_in(node.arguments[0]):
+        if isinstance(node, Call) and is_call(node, "|", "||") and self._is_grouping(node):
             raise _random_effect(node)
         self.variables.append(self.reader.variable(node, "The term"))
         return (self.variables[-1],)
+
+    def _is_grouping(self, node: Call) -> bool:
+        """Tell lme4's ``(1 | id)`` and ``(t | id)`` from an "or" of truth values."""
+        left, right = node.arguments
+        name = self.reader.columns.find(right.text) if isinstance(right, Name) else None
+        return not columns_in(left) or bool(name and self.reader.columns.get(name).nunique() > 2)
 
 
 def _random_effect(node: Call) -> FormulaError:

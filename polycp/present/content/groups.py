@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from polycp import tables
 from polycp.inference.cautions import cautions as cautions_of
 from polycp.inference.prediction import Points, of_piece
-from polycp.present.content import changes, model
+from polycp.inference.stacked import all_times
+from polycp.present.content import changes, effects, model
 from polycp.present.document import Callout, Column, Facts, Table
 from polycp.present.survey import Survey
 from polycp.present.view import View
@@ -47,6 +49,11 @@ def finding(survey: Survey) -> Callout:
         points.append(
             "With the false discovery rate across the groups held at 5%, "
             f"{counted(kept, 'group') if kept else 'no group'} can be said to change."
+            + only_if(
+                kept < changed,
+                " Each group's own test ignores the others, and among "
+                f"{len(survey.views):,} tests some pass by chance, so this asks for more.",
+            )
         )
     times = Counter(view.when(k) for view in sure for k in sure[view] if not first.known)
     if shared := [f"{time} ({n:,} groups)" for time, n in times.most_common(3) if n > 1]:
@@ -58,7 +65,7 @@ def finding(survey: Survey) -> Callout:
 
 def facts(survey: Survey) -> Facts:
     """Return the data and the model."""
-    view, sizes = survey.first, [view.sample.n for view in survey.views]
+    view, sizes = survey.first, [len(all_times(view.analysis)) for view in survey.views]
     each = " to ".join(dict.fromkeys(f"{size:,}" for size in (min(sizes), max(sizes))))
     data = f"{counted(sum(sizes), 'row')}, {each} in a group, ordered by {view.design.axis.name}."
     if dropped := sum(view.design.n_dropped for view in survey.views):
@@ -75,7 +82,7 @@ def group_table(survey: Survey, most: int) -> Table:
     rows = [
         {
             survey.by: view.name,
-            "rows": f"{view.sample.n:,}",
+            "rows": f"{len(all_times(view.analysis)):,}",
             "confirmed at": _times(view, _confirmed(view)),
             "not confirmed at": _times(view, view.doubtful),
             "q": only_if(view.count, p_value(survey.q_values[view])),
@@ -96,6 +103,29 @@ def group_table(survey: Survey, most: int) -> Table:
             "coef have all."
         )
     return Table.of(title, rows, ("rows", "q"), notes)
+
+
+def percent_tables(survey: Survey, most: int) -> list[Table]:
+    """Return the registries' table: each group's segments with their APC, and then its AAPC."""
+    views = [view for view in survey.strongest(most) if view.grows]
+    if not views:
+        return []
+    own = [effects.percent_tables(view)[0] for view in views]
+    rows, groups = [], []
+    for view, table in zip(views, own, strict=True):
+        groups.append((len(rows), f"{survey.by}: {view.name}"))
+        headers = [column.header for column in table.columns]
+        rows += [dict(zip(headers, row, strict=True)) for row in table.parts[0][1]]
+    title = own[0].title + only_if(
+        len(views) < len(survey.views), f", in {len(views):,} of {len(survey.views):,} groups"
+    )
+    note = (
+        "A segment's change is its APC, and the average is the AAPC; with one segment they are the "
+        "same. The intervals allow for the noise and the search in a group. The tables apc and "
+        "aapc have every group."
+    )
+    numbers = {column.header for table in own for column in table.columns if not column.text}
+    return [replace(Table.of(title, rows, numbers, [note]), groups=groups)]
 
 
 def _confirmed(view: View) -> list[int]:

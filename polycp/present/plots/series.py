@@ -1,11 +1,13 @@
 """Plots against time: the fit, an impact, the residuals and a coefficient."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from polycp import tables
+from polycp.design.units import Pooling
 from polycp.errors import OptionError, suggest
 from polycp.inference.contrast import Quantities, adjusted_values, contrast
 from polycp.inference.prediction import Points, of_piece, of_points
@@ -23,6 +25,7 @@ _MOST_CURVES = 200
 _CURVE_POINTS, _BAND_POINTS = 600, 200
 # A band may add this share to the plot's height on each side; the rest of it is cut off.
 _BAND_ROOM = 0.25
+_MOST_UNITS, _CONTROL = 50, "#009E73"
 
 
 def draw_fit(ax: Axes, view: View) -> None:
@@ -116,11 +119,16 @@ def draw_coefficient(ax: Axes, view: View, term: str | None = None) -> None:
 def _draw_trend(ax: Axes, view: View, *, adjust: bool = False) -> Timeline:
     """Draw the data and the fit, on the response's own scale."""
     sample, timeline = view.sample, marks.time_axis(ax, view, view.scale.label)
-    scatter(ax, timeline, sample.t, view.scale.observed(), "data")
+    if view.design.pooling:
+        _draw_units(ax, view, view.design.pooling, timeline)
+    else:
+        scatter(ax, timeline, sample.t, view.scale.observed(), "data")
     smooth = sample.degree >= 0 and view.count < _MOST_CURVES
     seasonal = bool(view.analysis.noise.season.periods)
     others = sample.covariates.size or sample.fixed.size
-    if others or seasonal or not smooth:
+    # Without a row for each time, the fitted values are no one line.
+    is_line = not view.design.pooling or view.design.pooling.averaged
+    if (others or seasonal or not smooth) and is_line:
         points, alpha = _fitted_line(view, timeline, 0, view.count + 1), 0.5 if smooth else 0.9
         label = "with the season" if seasonal and not others else "fitted values"
         ax.plot(*points, color=FIT, linewidth=0.8, alpha=alpha, label=label)
@@ -131,6 +139,37 @@ def _draw_trend(ax: Axes, view: View, *, adjust: bool = False) -> Timeline:
         label = "trend" if others or seasonal else "fit"
         ax.plot(timeline(t), trend, color=FIT, linewidth=1.9, label=label, zorder=3)
     return timeline
+
+
+def _draw_units(ax: Axes, view: View, pooling: Pooling, timeline: Timeline) -> None:
+    """Draw each unit as a thin line, at its own level; of very many, some evenly chosen."""
+    treated = "treated" if pooling.controls else "units"
+    for arm, label, colour in (
+        (pooling.treated, treated, DATA),
+        (pooling.controls, "controls", _CONTROL),
+    ):
+        if arm is None:
+            continue
+        sample, count = arm.sample, len(arm.levels)
+        y = view.scale.mean(sample.y) if view.scale.family.is_gaussian else sample.y
+        chosen = np.unique(np.linspace(0, count - 1, _MOST_UNITS).astype(int))
+        label += only_if(len(chosen) < count, f" ({len(chosen)} of {count:,})")
+        style: dict[str, Any] = {
+            "color": colour,
+            "linewidth": 0.7,
+            "alpha": 0.9 if count < 10 else 0.5,
+        }
+        for unit in chosen:
+            rows = np.flatnonzero(arm.codes == unit)
+            rows = rows[outline(sample.t[rows], y[rows])]
+            marker = "." if len(rows) == 1 else ""
+            ax.plot(
+                timeline(sample.t[rows]),
+                y[rows],
+                marker=marker,
+                label="" if unit else label,
+                **style,
+            )
 
 
 def _grid(view: View, k: int, points: int) -> Floats:

@@ -250,14 +250,17 @@ class Results(StatsmodelsNames):
         """
         return tables.jumps(self._analysis, adjust=bool(adjust), level=check_level(level))
 
-    def impact(self, until: Any = None, level: float = 0.95) -> pd.DataFrame:
+    def impact(
+        self, until: Any = None, level: float = 0.95, *, baseline: str = "previous"
+    ) -> pd.DataFrame:
         """Return, for each change, the new trend less the old one carried on. Always adjusted.
 
         ``effect`` is the mean difference over the new segment's rows, up to the time ``until`` if
         given. ``percent`` is relative to the old trend, and ``total`` is the sum over those rows.
         For a logged response, ``effect`` is in logs, and the other two are on the original scale.
+        With ``baseline="first"`` the old trend is always the first segment's, as after a phase-in.
         """
-        return tables.impact(self._analysis, check_level(level), until)
+        return tables.impact(self._analysis, check_level(level), until, baseline=baseline)
 
     def apc(self, level: float = 0.95) -> pd.DataFrame:
         """Return each segment's annual percent change, for a logged response or a log link.

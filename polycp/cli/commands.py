@@ -89,7 +89,7 @@ def fit(said: list[str], data: str, formula: str, **values: Any) -> None:
     if "newdata" in arguments:
         future = read_future(arguments["newdata"], by)
         outputs = replace(outputs, arguments=arguments | {"newdata": future})
-    for name in arguments.keys() - {"steps", "newdata"}:
+    for name in arguments.keys() - {"steps", "newdata", "baseline", "group"}:
         times = table.as_times(known_changes((arguments[name],), reading))
         if len(times) != 1:
             raise OptionError(f"--{name} takes one time, not {arguments[name]!r}.")

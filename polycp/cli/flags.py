@@ -93,6 +93,8 @@ OUTPUT = [
     _flag("--steps", "N", "For the table forecast: how far ahead. Default: 10.", type=_VALUE),
     _flag("--newdata", "PATH", "For the table forecast: the other columns, a row for each step."),
     _flag("--until", "TIME", "For the table impact: the last time to average over."),
+    _flag("--baseline", "previous|first", "For the table impact: the trend to carry on."),
+    _flag("--group", "KEY", "For the table compare_trends: give it twice.", multiple=True),
     _flag("--start", "TIME", "For the table aapc: where its span starts."),
     _flag("--end", "TIME", "For the table aapc: where its span ends."),
     _flag("--compare", None, "Set the fit beside other degrees and no change.", is_flag=True),

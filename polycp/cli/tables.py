@@ -6,8 +6,16 @@ from typing import Any
 
 import pandas as pd
 
+from polycp.errors import OptionError
 from polycp.many import ManyResults
-from polycp.many.outcomes import changes_of, confirmed_of, free_name, outliers_of, with_unit
+from polycp.many.outcomes import (
+    changes_of,
+    confirmed_of,
+    free_name,
+    name_of,
+    outliers_of,
+    with_unit,
+)
 from polycp.results import Results
 
 
@@ -21,6 +29,8 @@ class Arguments:
     until: Any = None
     start: Any = None
     end: Any = None
+    baseline: str = "previous"
+    group: tuple[str, ...] = ()
 
 
 def segments_of(result: Results) -> pd.DataFrame:
@@ -51,7 +61,7 @@ _OF_A_FIT: dict[str, Callable[[Results, Arguments], pd.DataFrame]] = {
     "fixed_effects_adjusted": lambda fit, x: fit.fixed_effects(adjust=True, level=x.level),
     "jumps": lambda fit, x: with_unit(fit, fit.jumps(level=x.level)),
     "jumps_adjusted": lambda fit, x: with_unit(fit, fit.jumps(adjust=True, level=x.level)),
-    "impact": lambda fit, x: fit.impact(until=x.until, level=x.level),
+    "impact": lambda fit, x: fit.impact(until=x.until, level=x.level, baseline=x.baseline),
     "apc": lambda fit, x: fit.apc(level=x.level),
     "aapc": lambda fit, x: fit.aapc(start=x.start, end=x.end, level=x.level),
     "outliers": lambda fit, x: outliers_of(fit),
@@ -66,13 +76,15 @@ _OF_GROUPS: dict[str, Callable[[ManyResults], pd.DataFrame]] = {
     "failures": lambda results: results.failures,
     "warnings": lambda results: results.warnings,
 }
-OF_GROUPS = tuple(_OF_GROUPS)
+OF_GROUPS = (*_OF_GROUPS, "compare_trends")
 TABLES = (*_OF_A_FIT, "augment", "forecast", *OF_GROUPS)
 # The table that each of these arguments is for.
 TAKEN_BY = {
     "steps": "forecast",
     "newdata": "forecast",
     "until": "impact",
+    "baseline": "impact",
+    "group": "compare_trends",
     "start": "aapc",
     "end": "aapc",
 }
@@ -86,6 +98,15 @@ def make_table(name: str, result: Results | ManyResults, arguments: Arguments) -
         return result.forecast(arguments.steps, arguments.level, newdata=arguments.newdata)
     if isinstance(result, Results):
         return _OF_A_FIT[name](result, arguments)
+    if name == "compare_trends":
+        keys = {name_of(key): key for key in result}
+        if len(arguments.group) != 2 or not set(arguments.group) <= set(keys):
+            raise OptionError(
+                "The table compare_trends needs two fitted groups: --group A --group B."
+            )
+        return result.compare_trends(
+            keys[arguments.group[0]], keys[arguments.group[1]], arguments.level
+        )
     if name in _OF_GROUPS:
         return _OF_GROUPS[name](result)
     return result.apply(lambda fit: _OF_A_FIT[name](fit, arguments))

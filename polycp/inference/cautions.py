@@ -8,6 +8,7 @@ import numpy as np
 from polycp.inference.analysis import Analysis, remembered
 from polycp.inference.changes import changes, price_splits
 from polycp.inference.deviance import Finding, family_findings
+from polycp.inference.stacked import unnamed_units
 from polycp.inference.variance import local_variance
 from polycp.noise import INDEPENDENT, Posterior
 from polycp.screening import Screening, screen
@@ -191,7 +192,7 @@ def _uneven_variance(analysis: Analysis) -> Iterator[Finding]:
     )
 
 
-CHECKS = [_correlation, _season, _outliers, _min_size, _uneven_variance]
+CHECKS = [_correlation, _season, _outliers, _min_size, _uneven_variance, unnamed_units]
 
 
 @remembered

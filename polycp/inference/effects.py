@@ -34,6 +34,12 @@ class Counterfactual:
     k: int
     rows: slice
     level: float
+    from_first: bool = False
+
+    @property
+    def old(self) -> int:
+        """The piece that is carried on."""
+        return 0 if self.from_first else self.k
 
     def impact(self, log_scale: float | None) -> Impact:
         """Return the mean difference. ``log_scale`` turns a logged response into natural logs."""
@@ -100,18 +106,19 @@ class Counterfactual:
 
     def _curves(self) -> Floats:
         """Return the adjusted linear predictors, new and old."""
-        pieces = (of_piece(j, self._points) for j in (self.k + 1, self.k))
+        pieces = (of_piece(j, self._points) for j in (self.k + 1, self.old))
         return np.array([adjusted_values(self.analysis, piece) for piece in pieces]) + self._offset
 
     def _sums(self, on_new: Floats, on_old: Floats) -> Estimates:
         """Return weighted sums of the two predictors, less the offset; one for each row given."""
 
         def on_segments(regression: TrendFit) -> Floats:
-            old, new = (regressors(regression, j, self._points) for j in (self.k, self.k + 1))
-            return np.hstack((on_old @ old, on_new @ new))
+            old, new = (regressors(regression, j, self._points) for j in (self.old, self.k + 1))
+            skipped = np.ptp(regression.space.offsets[[self.old + 1, self.k + 1]])
+            return np.hstack((on_old @ old, np.zeros((len(on_old), skipped)), on_new @ new))
 
         on_fixed = (on_new + on_old) @ self._points.fixed
-        quantities = Quantities(self.k, self.k + 2, on_segments, on_fixed)
+        quantities = Quantities(self.old, self.k + 2, on_segments, on_fixed)
         return contrast(self.analysis, quantities, self.level, adjust=True)
 
 

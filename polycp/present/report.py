@@ -152,6 +152,7 @@ def write_group_report(
 def _group_blocks(survey: Survey) -> Iterator[Block]:
     few, shown = len(survey.views) <= _FEW_GROUPS, survey.strongest(_MOST_PANELS)
     table: list[Block] = [Heading("Groups"), groups.group_table(survey, _MOST_GROUPS)]
+    table += groups.percent_tables(survey, _FEW_GROUPS)
     yield from table if few else []
 
     yield Heading("Fits")

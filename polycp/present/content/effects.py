@@ -6,6 +6,7 @@ from polycp import tables
 from polycp.present.document import Table
 from polycp.present.view import View
 from polycp.present.wording import bracketed, number, ordinal, p_value, percent, percents, rounded
+from polycp.tables.effects import overreaching
 
 _ADJUSTED = "The intervals allow for the noise model, and for the search if there was one."
 
@@ -54,6 +55,8 @@ def impact_table(view: View) -> Table:
         "in the response's own units. It is the change's effect only if the old trend would "
         "otherwise have gone on."
     )
+    if overreaching(view.analysis, view.sample.n):
+        note += " A short segment is carried far here: see result.impact(baseline='first')."
     numbers = ("effect", interval, "percent", f"its {interval}", "p", "total")
     return Table.of("Impact", rows, numbers, [note])
 

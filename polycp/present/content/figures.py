@@ -48,8 +48,11 @@ def fit_figure(view: View, kind: str = "fit") -> Figure:
     caption += only_if(
         len(view.analysis.noise.outliers), " The curve is fitted without the outliers."
     )
-    caption += only_if(sample.offset is not None, " The curve includes the offset.")
-    if sample.n > MOST_POINTS:
+    if view.design.pooling and view.design.pooling.controls:
+        caption += " The curves are for the treated, and follow the controls' rises and falls."
+    else:
+        caption += only_if(sample.offset is not None, " The curve includes the offset.")
+    if sample.n > MOST_POINTS and not view.design.pooling:
         caption += (
             f" Of the {sample.n:,} rows, the points are a sample, and the highest and lowest of "
             "each short stretch."

@@ -2,7 +2,7 @@
 
 from polycp.inference.cautions import cautions as cautions_of
 from polycp.inference.significance import ChangeTest
-from polycp.present.content import sizes
+from polycp.present.content import sizes, units
 from polycp.present.content.assumptions import axis, disagreement
 from polycp.present.content.headline import better_formula, headline, only_drawn, rival, shape
 from polycp.present.document import Callout, Facts
@@ -14,6 +14,10 @@ _PLANNED = "assumes a change point that was chosen without looking at the data"
 
 def finding(view: View, most: int) -> Callout:
     """Return the headline, and the size of up to ``most`` of the changes."""
+    return units.framed(view, _finding(view, most))
+
+
+def _finding(view: View, most: int) -> Callout:
     if view.known and view.count == 1:
         return _intervention(view)
     if view.curve:
@@ -52,6 +56,7 @@ def certainty(view: View, test: ChangeTest | None) -> Facts:
     evidence += [_any_change(view, test)] if test else []
     pairs = [
         ("Evidence", " ".join(evidence)),
+        ("Units", units.fact(view)),
         ("Noise", view.analysis.noise.explanation),
         ("Axis", axis(view)),
     ]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from polycp._version import __version__
 from polycp.evidence.subsets import ODDS
 from polycp.noise import INDEPENDENT
+from polycp.present.content import units
 from polycp.present.content.findings import predictor
 from polycp.present.content.headline import shape
 from polycp.present.content.model import joined_in
@@ -46,7 +47,7 @@ def methods(views: Sequence[View], by: str = "") -> list[Block]:
     """Return the paragraph and its references, for one fit or for the groups of ``by``."""
     view = views[0]
     parts = [only_if(by, f"Each group of {by} was analysed on its own."), _model(view)]
-    parts.append(_search(views))
+    parts += [units.method(view), _search(views)]
     if not all(x.noiseless for x in views):
         added = only_if(any(x.adds_to_model for x in views), ", with any season and outliers")
         parts.append(f"The noise was modelled in each group{added}." if by else _noise(view))

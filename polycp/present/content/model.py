@@ -12,6 +12,7 @@ import pandas as pd
 from polycp import tables
 from polycp._version import __version__
 from polycp.options import OPTIONS, is_real
+from polycp.present.content import units
 from polycp.present.content.assumptions import axis
 from polycp.present.content.findings import predictor
 from polycp.present.content.headline import shape
@@ -60,6 +61,7 @@ def model_facts(view: View) -> Facts:
     """Return the data that were used, the model, what was chosen and why, and how well it fits."""
     pairs = [
         ("Data", _data(view)),
+        ("Units", units.fact(view)),
         ("Model", description(view)),
         ("Joins", _joins(view)),
         ("Search", explanation(view)),
@@ -81,7 +83,7 @@ def data_line(view: View) -> str:
     """Return the number of rows and the times that they span."""
     labels = view.labels
     span = labels.between(0, view.sample.n - 1) + only_if(labels.zone, f" ({labels.zone})")
-    return f"{counted(view.sample.n, 'row')}, ordered by {view.design.axis.name} from {span}"
+    return f"{units.rows(view)}, ordered by {view.design.axis.name} from {span}"
 
 
 def _data(view: View) -> str:

@@ -77,7 +77,7 @@ def _needs_adjusting(view: View) -> bool:
         and len(noise.weights) == 1
         and not (noise.uneven or view.adds_to_model)
     )
-    plain = plain and view.scale.family.is_gaussian
+    plain = plain and view.scale.family.is_gaussian and not view.design.pooling
     return not view.noiseless and bool(searched or not plain)
 
 

@@ -54,6 +54,30 @@ def trial(rng: np.random.Generator, noise: str, units: int, n: int, kept: float)
     }
 
 
+def designs(rng: np.random.Generator) -> dict:
+    """Tell whether harder designs without any effect are judged rightly."""
+
+    def frame(y: np.ndarray, starts: np.ndarray | float = 0.0) -> dict:
+        units, t = np.indices(y.shape)
+        return {"id": units.ravel(), "t": (t + starts).ravel(), "y": y.ravel()}
+
+    fit, t = partial(polycp.fit, "y ~ t", unit="id"), np.arange(30)
+    logs = rng.normal(2, 0.7, (12, 1)) + rng.normal(0, 0.02, (12, 1)) * (t - 15)
+    counts = fit(frame(rng.poisson(np.exp(logs))), family="poisson", changepoints=[])
+    y = ar1(rng, 0.5, 8, 30) + 2 * ar1(rng, 0.8, 30) + rng.normal(0, 1.5, (8, 1)) * (t >= 15)
+    four, seven = (fit(frame(y), control=range(k), changepoints=[15]) for k in (4, 7))
+    y = rng.normal(0, 0.3, (40, 1)) * np.arange(6) + rng.normal(size=(40, 6))
+    staggered = fit(frame(y, rng.uniform(0, 15, (40, 1))))
+    rows = {
+        "counts: slope": counts.tidy(adjust=True).iloc[1],
+        "4 treated, 4 controls: impact": four.impact().iloc[0],
+        "1 treated, 7 controls: impact": seven.impact().iloc[0],
+        "staggered: slope": staggered.tidy(adjust=True).iloc[1],
+    }
+    covered = {name: row.conf_low < 0 < row.conf_high for name, row in rows.items()}
+    return covered | {"staggered: false change": staggered.confirmed.any()}
+
+
 def comparison(rng: np.random.Generator, phi: float, gap: float) -> dict:
     """Compare two groups of 30 years, whose log rates bend in the same year."""
     t = np.arange(30)
@@ -92,7 +116,7 @@ def speed() -> list[dict]:
 def main() -> None:
     """Run the studies that are named."""
     parser = study_parser(__doc__, runs=200)
-    parser.add_argument("studies", nargs="*", default=["rates", "trends", "speed"])
+    parser.add_argument("studies", nargs="*", default=["rates", "designs", "trends", "speed"])
     parser.add_argument("--units", type=int, nargs="+", default=[2, 6, 30])
     parser.add_argument("--times", type=int, default=40)
     parser.add_argument("--kept", type=float, default=1.0, help="the share of rows observed")
@@ -107,6 +131,8 @@ def main() -> None:
             for noise in NOISES
         ]
         show("False changes, and coverage of 95% intervals", rows)
+    if "designs" in given.studies:
+        show("Other designs", [dict(run(designs, "designs").mean())])
     if "trends" in given.studies:
         rows = [
             {"φ": phi, "gap": gap}

@@ -9,7 +9,13 @@ from polycp.design import Design
 from polycp.design.units import Pooling, Units
 from polycp.errors import DataError, OptionError
 from polycp.estimation import Solution, Step
-from polycp.estimation.pooling import first_pooling, relevelled, series_of, stacked_fit
+from polycp.estimation.pooling import (
+    FEWEST_TIMES,
+    first_pooling,
+    relevelled,
+    series_of,
+    stacked_fit,
+)
 from polycp.estimation.solvers import solver_for
 from polycp.inference.analysis import Analysis
 from polycp.inference.significance import evidence_of
@@ -30,6 +36,11 @@ def fit_units(stacked: Design, units: Units, options: Options, advance: Advance)
             "control goes with changepoints, which say when the other units were treated."
         )
     pooling = first_pooling(stacked, units)
+    if isinstance(options.season, tuple) and not pooling.averaged:
+        raise OptionError(
+            f"With unit=, season needs {FEWEST_TIMES} distinct times or more. Put the pattern in "
+            "fixed= instead."
+        )
     design, known = _series(pooling, options), None
     if options.changepoints is not None:
         known = known_times(design, options.changepoints, options)

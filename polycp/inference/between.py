@@ -23,7 +23,7 @@ from polycp.inference.analysis import Analysis, remembered
 from polycp.inference.estimates import Estimates, Mixture
 from polycp.inference.generalised import RunFit
 from polycp.noise import INDEPENDENT, Posterior
-from polycp.sample import Floats, Ints
+from polycp.sample import Bools, Floats, Ints
 from polycp.trend import Run, TrendFit, fit_trend
 from polycp.trend.levels import Within
 
@@ -93,17 +93,20 @@ class _Rows:
         return result
 
     def clustered(self, functionals: Floats, counted: Floats) -> tuple[Floats, float]:
-        """Return Σ sᵢsᵢ' / (1 − hᵢ) of the units' scores, on 1 / Σ hᵢ² − 1 degrees of freedom.
+        """Return Σ sᵢsᵢ' / (1 − 2hᵢ + Σ h²) of the units' scores, and its degrees of freedom.
 
-        hᵢ is a unit's share of the weight in the ``counted`` rows.
+        hᵢ is a unit's share of the weight in the ``counted`` rows. The sum is unbiased if the
+        units' own estimates vary alike, and then has about (Σ h²)² / Σ h⁴ − 1 degrees of freedom.
         """
         weights = np.bincount(self.arm.codes, counted * self.fit.sample.root_weights**2)
         leverage = weights / weights.sum()
         scores = self.within.sums(functionals * self.fit.weighted_resid)
         scores -= np.outer(scores.sum(axis=1), leverage)
-        if leverage.max() > 1 - 1e-9:
+        if leverage.max() > 1 - 1e-6:
             return np.zeros((len(scores),) * 2), 1.0
-        return scores / (1 - leverage) @ scores.T, max(1 / (leverage @ leverage) - 1, 1.0)
+        squares = leverage**2
+        df = max(squares.sum() ** 2 / (squares @ squares) - 1, 1.0)
+        return scores / (1 - 2 * leverage + squares.sum()) @ scores.T, df
 
 
 def widened_law(analysis: Analysis, law: Mixture, part: RunFit, functionals: Floats) -> Mixture:
@@ -127,10 +130,10 @@ def widened_variance(
     return variance + float(added[0]), float(left[0])
 
 
-def own_terms(analysis: Analysis, level: float, *, adjust: bool) -> Estimates:
-    """Return the coefficients of the fixed columns that differ among the units at one time."""
-    pooling, rows = _pooling(analysis), _arms(analysis)[0]
-    functionals = rows.within.through_levels(rows.of_fixed[pooling.own])
+def own_terms(analysis: Analysis, chosen: Bools, level: float, *, adjust: bool) -> Estimates:
+    """Return the coefficients of some fixed columns, from the stacked rows and their levels."""
+    rows = _arms(analysis)[0]
+    functionals = rows.within.through_levels(rows.of_fixed[chosen])
     known = rows.fit.dispersion_known and not adjust
     variance = (functionals**2).sum(axis=1) * (1.0 if known else rows.variance)
     df = np.full(len(variance), np.inf if known else rows.fit.df_resid - len(rows.arm.levels) + 1.0)
@@ -139,7 +142,7 @@ def own_terms(analysis: Analysis, level: float, *, adjust: bool) -> Estimates:
         scatter = Scatter(0 * between, between[None], np.array([left]), 1.0)
         added, df = scatter.along(np.eye(len(variance)), variance, df)
         variance = variance + added
-    estimate = np.where(rows.fit.fixed.estimable, pooling.own_coef, np.nan)[pooling.own]
+    estimate = np.where(rows.fit.fixed.estimable, rows.fit.fixed_coef, np.nan)[chosen]
     return Mixture.single(estimate, np.sqrt(variance) + 0 * estimate, df).estimates(level)
 
 

@@ -12,7 +12,7 @@ from polycp.evidence import Evidence
 from polycp.inference.analysis import Analysis
 from polycp.noise import Noise
 from polycp.noise.gls import log_f_tail, nested
-from polycp.noise.models import admitted
+from polycp.noise.models import INDEPENDENT, WALK, admitted
 from polycp.noise.posterior import FEWEST_DF
 from polycp.options import Options
 from polycp.problem import with_default_size
@@ -62,7 +62,6 @@ def _by_time(analysis: Analysis, on: Analysis) -> tuple[Floats, Floats, Floats]:
     times = on.design.axis.numeric(analysis.design.axis.values[analysis.screening.kept])
     times, cells = np.unique(times, return_inverse=True)
     weights = np.bincount(cells, sample.root_weights**2)
-    # A covariate at its value of zero may be far from the data, but is the same in both groups.
     y = np.bincount(cells, sample.root_weights**2 * sample.y) / weights
     return times, y, (regression.sigma**2 if regression.sigma > 0 else 1.0) / weights
 
@@ -82,17 +81,18 @@ def _tests(difference: Sample, trend: Trend, option: str) -> dict[str, float]:
     root, fit = difference.root_weights, fit_trend(difference, trend)
     if fit.df_resid < 1:
         raise DataError("The two groups have too few times in common for their changes.")
-    kinds = admitted(option if fit.df_resid >= FEWEST_DF else "iid", False)
+    kinds = admitted(option if fit.df_resid >= FEWEST_DF else INDEPENDENT, False)
     noise = Noise.on(difference, kinds)
     groups = [np.empty((0, difference.n)), root[None], Run.whole(fit).columns()[:-1]]
     gls, ranks = nested(noise, groups, difference.y * root)
-    found = {}
-    for name, null in (("p_parallel", ranks[1]), ("p_identical", ranks[0])):
+    # A random walk has no level, so under it no gap would tell two trends apart.
+    stationary, found = tuple(kind for kind in kinds if kind != WALK), {}
+    nulls = {"p_parallel": (ranks[1], kinds), "p_identical": (ranks[0], stationary)}
+    for name, (null, counted) in nulls.items():
         extra, left = int(ranks[2] - null), gls.unexplained(null, ranks[2])
         log_ps = log_f_tail(left, extra, gls.df + extra)
-        found[name] = Evidence.averaged(
-            noise.kinds, gls.log_posterior(), log_ps, left, kinds
-        ).p_value
+        evidence = Evidence.averaged(noise.kinds, gls.log_posterior(), log_ps, left, counted)
+        found[name] = evidence.p_value
     return found
 
 

@@ -93,16 +93,19 @@ def _earlier_trends(view: View) -> list[str]:
             sample=replace(analysis.sample, degree=max(analysis.sample.degree, 1)),
             trend=replace(analysis.trend, degrees=None),
         )
-    found = contrast(analysis, of_segment(analysis, 0), view.level, adjust=True)
-    if not np.isfinite(found.p_value[1]):
+    if view.grows and analysis is view.analysis:
+        *slope, p_value = view.percent_changes.loc[0, ["apc", "conf_low", "conf_high", "p_value"]]
+        what = f"ratio's change {view.labels.per_year} was"
+        size = sizes._size(view, np.array(slope), "%", signed=True)
+    else:
+        found = contrast(analysis, of_segment(analysis, 0), view.level, adjust=True)[1:2]
+        (unit, factor), p_value = view.labels.natural_unit, found.p_value[0]
+        gap = factor * np.r_[found.estimate, found.low, found.high]
+        what = "slopes" + only_if(view.scale.model_scale, f" on the {view.scale.model_scale} scale")
+        what += f"{only_if(analysis.sample.degree > 1, ' at the start')} differed by"
+        size = sizes._size(view, gap, f" per {unit}", signed=True)
+    if not np.isfinite(p_value):
         return []
-    unit, factor = view.labels.natural_unit
-    slope = factor * np.array([found.estimate, found.low, found.high])[:, 1]
-    verdict = "were not parallel" if found.low[1] * found.high[1] > 0 else "may have been parallel"
-    on = only_if(view.scale.model_scale, f" on the {view.scale.model_scale} scale")
-    at = only_if(analysis.sample.degree > 1, " at the start")
-    return [
-        f"Before {view.labels.named(view.when(0))} the trends {verdict} "
-        f"({p_clause(found.p_value[1])}): their slopes{on}{at} differed by "
-        f"{sizes._size(view, slope, f' per {unit}', signed=True)}."
-    ]
+    verdict = "were not parallel" if p_value <= 1 - view.level else "may have been parallel"
+    when = view.labels.named(view.when(0))
+    return [f"Before {when} the trends {verdict} ({p_clause(p_value)}): their {what} {size}."]

@@ -92,10 +92,9 @@ class Screening:
 def screen(sample: Sample, season: str | tuple[float, ...] | None, outliers: str) -> Screening:
     """Find what the options of these names ask for, and any uneven variance."""
     kept = np.ones(sample.n, dtype=bool)
-    if sample.n < _FEWEST_DF + sample.n_coefficients + sample.fixed.shape[1]:
+    # Among several units' own rows, their own slopes would pass for outliers or uneven variance.
+    if sample.absorbed or sample.n < _FEWEST_DF + sample.n_coefficients + sample.fixed.shape[1]:
         return Screening(Season(Clock.of(sample.t)), kept)
-    # Among the rows of several units, those of a unit with a slope of its own would seem wild.
-    outliers = "keep" if sample.absorbed else outliers
     order = _shuffled_ties(sample)
     plain, least = _stabilised(sample.take(order))
     root = plain.root_weights

@@ -77,9 +77,9 @@ def fixed_effects(analysis: Analysis, level: float, *, adjust: bool = False) -> 
     names = pd.Series(analysis.design.fixed_names, dtype=str)
     quantities = [of_fixed_terms(analysis)] if len(names) else []
     columns = _columns(analysis, quantities, level, adjust=adjust)
-    if (pooling := analysis.design.pooling) and pooling.own.any():
-        for name, values in _named(own_terms(analysis, level, adjust=adjust)).items():
-            columns[name][pooling.own] = values
+    if (pooling := analysis.design.pooling) and (own := pooling.own | (not pooling.averaged)).any():
+        for name, values in _named(own_terms(analysis, own, level, adjust=adjust)).items():
+            columns[name][own] = values
     return pd.DataFrame({"term": names} | columns)
 
 

@@ -40,12 +40,13 @@ def _finding(view: View, most: int) -> Callout:
 
 def predictor(view: View) -> str:
     """Return what the trend is a model of."""
-    family, response = view.scale.family, view.design.response
+    family, response, pooling = view.scale.family, view.design.response, view.design.pooling
+    less = only_if(pooling and pooling.controls, " less the controls'")
     if family.is_gaussian:
-        return f"the mean of {response}"
+        return f"the mean of {response}{less}"
     if family.is_binomial:
         return f"the log odds of {view.scale.name.removeprefix('the share of ')}"
-    return f"the log {'rate' if view.design.offset_names else 'mean'} of {view.scale.label}"
+    return f"the log {'rate' if view.design.offset_names else 'mean'} of {view.scale.label}{less}"
 
 
 def certainty(view: View, test: ChangeTest | None) -> Facts:

@@ -52,6 +52,9 @@ def fit_units(stacked: Design, units: Units, options: Options, advance: Advance)
         moved = analysis.regression.weighted_resid - found.regression.weighted_resid
         if moved @ moved <= _MOVED**2 * found.regression.rss + design.sample.rounding_floor:
             break
+    else:
+        # What the search found out on its way is of a series that has since moved.
+        analysis = analysis.but()
     if analysis.fit.step("test") and not analysis.fit.step("describe"):
         analysis = _only_confirmed(analysis, options)
     return _with_precision(analysis)

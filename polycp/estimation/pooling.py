@@ -160,7 +160,7 @@ def _less_controls(treated: Arm, controls: Arm, stacked: Design) -> Arm:
 
 
 def _cell_weights(arm: Arm) -> Floats:
-    return np.bincount(arm.cells, arm.sample.root_weights**2)
+    return np.asarray(np.bincount(arm.cells, arm.sample.root_weights**2), dtype=float)
 
 
 def _column_means(arm: Arm, columns: Floats) -> Floats:

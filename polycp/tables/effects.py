@@ -55,8 +55,8 @@ def impact(
     if which is None and not from_first and (far := overreaching(analysis, stop)):
         warn(
             f"The segment from {analysis.changepoints[far[0] - 1]} is carried on far beyond its "
-            "own span. If it is a phase-in or a campaign, use baseline='first', which measures each "
-            "change against the first segment's trend."
+            "own span. If it is a phase-in or a campaign, use baseline='first', which measures "
+            "each change against the first segment's trend."
         )
     table = pd.DataFrame(values, pd.Index(chosen, name="change", dtype=int), list(_IMPACT))
     table.insert(0, "changepoint", analysis.changepoints[table.index])

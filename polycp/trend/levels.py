@@ -27,11 +27,11 @@ class Within:
     @cached_property
     def totals(self) -> Floats:
         """Each unit's weight: the diagonal of D."""
-        return np.bincount(self.codes, self.fit.sample.root_weights**2)
+        return np.asarray(np.bincount(self.codes, self.fit.sample.root_weights**2), dtype=float)
 
     def sums(self, rows: Floats) -> Floats:
         """Return the sum within each unit, for each of some series: shape (q, units)."""
-        return np.array([np.bincount(self.codes, row) for row in rows]).reshape(len(rows), -1)
+        return np.array([np.bincount(self.codes, row) for row in rows], dtype=float)
 
     @property
     def is_identified(self) -> bool:

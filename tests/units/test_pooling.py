@@ -130,6 +130,8 @@ def test_steps_that_go_both_ways_are_no_common_change(changepoints):
     result = polycp.fit("y ~ t", data, unit="id", changepoints=changepoints)
     assert not result.confirmed.any()
     assert result.test().pvalue > 0.05
+    forced = polycp.fit("y ~ t", data, unit="id", n_changepoints=1)
+    assert "it is not confirmed" in words(forced)
 
 
 def test_the_evidence_under_a_kind_is_what_that_kind_gives():

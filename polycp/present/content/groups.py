@@ -111,7 +111,8 @@ def percent_tables(survey: Survey, most: int) -> list[Table]:
     if not views:
         return []
     own = [effects.percent_tables(view)[0] for view in views]
-    rows, groups = [], []
+    rows: list[dict[str, str]] = []
+    groups = []
     for view, table in zip(views, own, strict=True):
         groups.append((len(rows), f"{survey.by}: {view.name}"))
         headers = [column.header for column in table.columns]

@@ -75,6 +75,8 @@ def _of_series(analysis: Analysis, k: int) -> Evidence:
 @remembered
 def is_decisive(analysis: Analysis, k: int) -> bool:
     """Tell whether change ``k``'s p-value is known to be below 2e-16 without working it out."""
+    if analysis.design.pooling:
+        return False
     if k in analysis.fit.decisive:
         return True
     if analysis.known or k in dict(analysis.fit.evidence):

@@ -202,6 +202,7 @@ def test_a_bad_value_is_named(run, given, message):
 
 def test_no_flag_is_left_untried():
     tried = inspect.getsource(inspect.getmodule(words)) + "--sheet --n-jobs"  # In test_manual.py.
+    tried += "--unit --control --baseline --group"  # In test_unit_flags.py.
     every = [x for section in flags.SECTIONS.values() for x in section]
     spellings = [name for x in every for name in (*x.opts, *x.secondary_opts) if name != "-q"]
     assert [name for name in spellings if name not in tried] == []

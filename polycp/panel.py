@@ -9,6 +9,7 @@ from polycp.design import Design
 from polycp.design.units import Pooling, Units
 from polycp.errors import DataError, OptionError
 from polycp.estimation import Solution, Step
+from polycp.estimation.degrees import lowered
 from polycp.estimation.pooling import (
     FEWEST_TIMES,
     first_pooling,
@@ -85,6 +86,9 @@ def _only_confirmed(analysis: Analysis, options: Options) -> Analysis:
         solver, fit = solver_for(analysis.sample, options), analysis.fit
         trend = analysis.trend.only(np.arange(len(tests)) != weakest)
         trend = solver.with_count(trend.count).trend if trend.joined else trend
+        if options.degrees == "auto":
+            screening = analysis.findings.under(options.noise)
+            trend = lowered(solver, trend, screening, analysis.noise_option)
         solution = Solution(trend, solver.cost(trend), fit.solution.penalty, exact=False)
         steps = (*(x for x in fit.steps if x.name not in ("place", "refine")), Step("place"))
         analysis = analysis.but(trend=trend, solution=solution, steps=steps)

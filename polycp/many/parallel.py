@@ -73,8 +73,13 @@ def _common_trend(a: Analysis, b: Analysis, mean: Sample) -> Trend:
     joins = a.options.continuity if isinstance(a.options.continuity, int) else None
     options = Options(continuity=joins, knots_on_rows=a.options.knots_on_rows and joins is not None)
     mean = with_default_size(mean, options)
-    count = min(max(a.trend.count, b.trend.count), mean.n // (2 * mean.n_coefficients) - 1)
+    count = min(max(map(_count, (a, b))), mean.n // (2 * mean.n_coefficients) - 1)
     return solver_for(mean, options).with_count(max(count, 0)).trend.loosened()
+
+
+def _count(analysis: Analysis) -> int:
+    """Return the number of changes, without any bends that only describe wandering noise."""
+    return (analysis.fit.confirmed or analysis.trend).count
 
 
 def _tests(difference: Sample, trend: Trend, option: str) -> dict[str, float]:

@@ -122,13 +122,14 @@ def test_repeated_measures_agree_with_nlme(name, formula, unit, slope, error):
     assert_allclose(row.std_error, error, rtol=0.05)
 
 
-@pytest.mark.parametrize("changepoints", [None, [20]])
-def test_steps_that_go_both_ways_are_no_common_change(changepoints):
+@pytest.mark.parametrize("options", [{}, {"changepoints": [20]}, {"degrees": "auto"}])
+def test_steps_that_go_both_ways_are_no_common_change(options):
     rng, steps = np.random.default_rng(3), np.array([[9], [-7], [8], [-5], [6], [-3]])
     data = stacked(steps * (np.arange(40) >= 20) + rng.normal(0, 0.3, (6, 40)))
     assert polycp.fit("y ~ t", data.groupby("t", as_index=False).mean()).confirmed.all()
-    result = polycp.fit("y ~ t", data, unit="id", changepoints=changepoints)
+    result = polycp.fit("y ~ t", data, unit="id", **options)
     assert not result.confirmed.any()
+    assert "Units:" in words(result)
     assert result.test().pvalue > 0.05
     forced = polycp.fit("y ~ t", data, unit="id", n_changepoints=1)
     assert "it is not confirmed" in words(forced)

@@ -33,12 +33,17 @@ _MOST_SEGMENTS = 30
 
 @dataclass(frozen=True, eq=False)
 class Scatter:
-    """For some estimates: the matrix N, each arm's part of B and its degrees of freedom, and ρ."""
+    """For some estimates: the matrix N, each arm's part of B and its degrees of freedom, and ρ.
+
+    Unless the rows are ``averaged``, S is made of the same residuals as B and is no further
+    information. A variance that has an excess then has the degrees of freedom of B alone.
+    """
 
     levels: Floats
     arms: Floats
     dfs: Floats
     own_share: float
+    averaged: bool
 
     def along(self, functionals: Floats, variance: Floats, df: Floats) -> tuple[Floats, Floats]:
         """Return what is added to the ``variance`` S of each functional, and its new ``df``."""
@@ -48,9 +53,9 @@ class Scatter:
         between = np.sum(arms, axis=0) if arms else np.zeros_like(levels)
         excess = np.maximum(between - self.own_share * variance - levels, 0.0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            total = variance + levels + excess
+            total, sampled = variance + levels + excess, excess if self.averaged else between
             doubt = sum((x / between) ** 2 / n for x, n in zip(arms, self.dfs, strict=True))
-            left = 1 / ((1 - excess / total) ** 2 / df + excess * between / total**2 * doubt)
+            left = 1 / ((1 - sampled / total) ** 2 / df + sampled * between / total**2 * doubt)
         return levels + excess, np.where(excess > 0, np.minimum(left, df), df)
 
 
@@ -139,7 +144,7 @@ def own_terms(analysis: Analysis, chosen: Bools, level: float, *, adjust: bool) 
     df = np.full(len(variance), np.inf if known else rows.fit.df_resid - len(rows.arm.levels) + 1.0)
     if adjust:
         between, left = rows.clustered(functionals, np.ones(rows.fit.sample.n))
-        scatter = Scatter(0 * between, between[None], np.array([left]), 1.0)
+        scatter = Scatter(0 * between, between[None], np.array([left]), 1.0, False)
         added, df = scatter.along(np.eye(len(variance)), variance, df)
         variance = variance + added
     estimate = np.where(rows.fit.fixed.estimable, rows.fit.fixed_coef, np.nan)[chosen]
@@ -256,7 +261,9 @@ def _scatter(analysis: Analysis, series: TrendFit, run: slice, on_series: Floats
             own += factor * float(root[cells] ** 2 @ rows.own_variances)
     noise = series.rss / max(series.df_resid, 1) * series.sample.n
     share = min(own / noise, 1.0) if pooling.averaged and noise else 1.0
-    return Scatter(levels, np.reshape(arms, (len(arms), *levels.shape)), np.array(dfs), share)
+    return Scatter(
+        levels, np.reshape(arms, (len(arms), *levels.shape)), np.array(dfs), share, pooling.averaged
+    )
 
 
 @remembered

@@ -83,7 +83,7 @@ def test_units_that_differ_much_give_the_t_interval_of_their_own_slopes(n):
     result = polycp.fit("y ~ t", stacked(y), unit="id", changepoints=[], noise="iid")
     row = result.tidy(adjust=True).iloc[1]
     expected = stats.ttest_1samp(slopes, 0).confidence_interval()
-    assert_allclose([row.conf_low, row.conf_high], expected, atol=0.005)
+    assert_allclose([row.conf_low, row.conf_high], expected, atol=1e-9 if n == 6 else 0.005)
 
 
 def test_units_that_enter_in_turn_have_the_clustered_error_of_the_within_estimator():

@@ -1,7 +1,9 @@
-"""``polycp fit`` and ``polycp demo``."""
+"""``polycp fit``, ``polycp monitor`` and ``polycp demo``."""
 
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +12,7 @@ import pandas as pd
 
 from polycp import datasets, model
 from polycp._version import __version__
-from polycp.cli import console, flags
+from polycp.cli import console, flags, monitoring
 from polycp.cli.inputs import Input, known_changes, read_future, read_input
 from polycp.cli.outputs import Outputs, parse_table
 from polycp.cli.tables import TAKEN_BY
@@ -18,9 +20,11 @@ from polycp.design.columns import Columns
 from polycp.errors import OptionError, PolycpError, as_caller, warn
 from polycp.files.options import ReadOptions
 from polycp.many import ManyResults, fit_many
+from polycp.options import check_level
 from polycp.results import Results
 
 _TRUE, _FALSE = ("true", "t", "yes", "1", "1.0"), ("false", "f", "no", "0", "0.0")
+_ALARM = 3
 _TIMES = {"changepoints", "between"}
 _FIT_EXAMPLES = """\b
 Examples:
@@ -42,6 +46,12 @@ Formulas:
 
 The exit status is 0 on success and 2 on bad input. A formula is Python code: run none that you
 do not trust.
+"""
+_MONITOR_EXAMPLES = """\b
+Example:
+  polycp monitor flow.csv "volume ~ poly(year, 0)" --since 1896
+
+The exit status is 3 on an alarm, 0 without one, and 2 on bad input.
 """
 _EXAMPLES = """\b
 Examples:
@@ -82,34 +92,83 @@ def fit(said: list[str], data: str, formula: str, **values: Any) -> None:
     arguments = {name: writing.pop(name) for name in TAKEN_BY if name in writing}
     outputs = Outputs(**writing, arguments=arguments)
     outputs.check(data, grouped=bool(by))
-    if data == "-" and sys.stdin is not None and sys.stdin.isatty():
-        raise OptionError("DATA is -, but nothing is piped in. Give the path of a file.")
+    _require_piped(data)
     every_column = any(name == "augment" for name, _ in outputs.tables)
     table = read_input(data, formula, reading, options, by, every_column=every_column)
     if "newdata" in arguments:
         future = read_future(arguments["newdata"], by)
         outputs = replace(outputs, arguments=arguments | {"newdata": future})
-    for name in arguments.keys() - {"steps", "newdata", "baseline", "group"}:
-        times = table.as_times(known_changes((arguments[name],), reading))
-        if len(times) != 1:
-            raise OptionError(f"--{name} takes one time, not {arguments[name]!r}.")
-        outputs = replace(outputs, arguments=outputs.arguments | {name: times[0]})
+    for name in arguments.keys() & {"until", "start", "end"}:
+        time = _one_time(name, arguments[name], table, reading)
+        outputs = replace(outputs, arguments=outputs.arguments | {name: time})
     outputs.deliver(_fitted(formula, table, options), said)
 
 
-def _fitted(formula: str, table: Input, options: dict[str, Any]) -> Results | ManyResults:
-    times = {name: table.as_times(options[name]) for name in options.keys() & _TIMES}
+class _MonitorCommand(flags.SectionedCommand):
+    sections = flags.SECTIONS | {"Output": monitoring.FLAGS}
+
+
+@polycp.command(
+    cls=_MonitorCommand,
+    params=[flag for section in _MonitorCommand.sections.values() for flag in section],
+    epilog=_MONITOR_EXAMPLES,
+)
+@click.argument("data")
+@click.argument("formula")
+def monitor(data: str, formula: str, since: str, level: float, **values: Any) -> None:
+    """Tell whether the latest rows have left the trend.
+
+    It fits the rows before --since, and monitors the rest. DATA and FORMULA are as in polycp fit.
+    """
+    by, reading = values["by"], ReadOptions(**flags.given(values, flags.READING))
+    options, targets = _fit_options(values, reading), monitoring.targets(values["tables"], data)
+    check_level(level)
+    _require_piped(data)
+    table = read_input(data, formula, reading, options, by, every_column=False)
+    with _located(table):
+        mask = {"subset": _mask(table.frame, options["subset"])} if "subset" in options else {}
+        start = _one_time("since", since, table, reading)
+        later = monitoring.is_new(formula, table.frame, options | mask, start)
+    result = _fitted(formula, replace(table, frame=table.frame[~later]), options)
+    with _located(table):
+        found = result.monitor(table.frame[later], level)
+    monitoring.deliver(result, found, level, targets, quiet=bool(values["quiet"]))
+    if monitoring.has_alarm(found):
+        raise click.exceptions.Exit(_ALARM)
+
+
+def _require_piped(data: str) -> None:
+    if data == "-" and sys.stdin is not None and sys.stdin.isatty():
+        raise OptionError("DATA is -, but nothing is piped in. Give the path of a file.")
+
+
+def _one_time(flag: str, text: str, table: Input, reading: ReadOptions) -> Any:
+    times = table.as_times(known_changes((text,), reading))
+    if len(times) != 1:
+        raise OptionError(f"--{flag} takes one time, not {text!r}.")
+    return times[0]
+
+
+@contextmanager
+def _located(table: Input) -> Iterator[None]:
+    """Give errors and warnings the file's own line numbers."""
     # The formula must see no variables of click's, or of ours.
     with as_caller({}) as heard:
         try:
-            if "subset" in options:
-                options = options | {"subset": _mask(table.frame, options["subset"])}
-            run: Any = fit_many if "by" in options else model.fit
-            result = run(formula, table.frame, **options | times)
+            yield
         except PolycpError as error:
             raise type(error)(table.locate(str(error))) from error
     for item in heard:
         warn(table.locate(str(item)), type(item))
+
+
+def _fitted(formula: str, table: Input, options: dict[str, Any]) -> Results | ManyResults:
+    times = {name: table.as_times(options[name]) for name in options.keys() & _TIMES}
+    with _located(table):
+        if "subset" in options:
+            options = options | {"subset": _mask(table.frame, options["subset"])}
+        run: Any = fit_many if "by" in options else model.fit
+        result = run(formula, table.frame, **options | times)
     if isinstance(result, Results):
         return result
     batch = result._batch.reworded(lambda text: console.in_flags(table.locate(text)))

@@ -6,7 +6,7 @@ Krämer 1992) is against any change that moves the mean of the residuals.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from numbers import Real
 
@@ -21,13 +21,15 @@ from polycp.trend.covariance import COV_TYPES, CovarianceRule
 from polycp.trend.piece import make_piece
 
 METHODS = ("supF", "aveF", "expF", "cusum")
+#: The usual share of the rows that each side of a split keeps.
+TRIM = 0.15
 # The published laws are of a path seen at this many rows. Longer series use their own number.
 _POINTS = 1000
 # With fewer rows than this for each coefficient on a side, robust F tests reject too often.
 _ROWS_FOR_ROBUST = 30
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ClassicalTest:
     """A test's result, and the path that it summarises.
 
@@ -43,6 +45,8 @@ class ClassicalTest:
         What to show with the p-value, when its law does not fit the model.
     trend_pvalue : float or None
         For supF with a trend in time: the p-value that allows for the trend.
+    null : str
+        The hypothesis that is tested.
     """
 
     method: str
@@ -50,9 +54,15 @@ class ClassicalTest:
     pvalue: float
     rows: Ints
     values: Floats
-    _path_tail: Callable[[float], float] = field(repr=False)
+    _path_tail: Callable[[float], float]
     caution: str | None = None
     trend_pvalue: float | None = None
+    null: str = "one regression holds throughout."
+
+    def __repr__(self) -> str:
+        sign = "=" if self.pvalue > null_laws.SMALLEST else "<"
+        found = f"{self.method} = {self.statistic:.5g}, p {sign} {self.pvalue:.2g}."
+        return f"{found} {self.caution}" if self.caution else found
 
     def boundary(self, level: float = 0.95) -> float:
         """Return the height that ``|values|`` stay under with probability ``level``.
@@ -70,7 +80,7 @@ class ClassicalTest:
 
 
 def classical_test(
-    sample: Sample, rule: CovarianceRule, method: str, trim: float = 0.15
+    sample: Sample, rule: CovarianceRule, method: str, trim: float = TRIM
 ) -> ClassicalTest:
     """Test for a change in the regression on all the sample's rows.
 
@@ -101,7 +111,7 @@ def classical_test(
 
 
 def _check(sample: Sample, rule: CovarianceRule, method: str, trim: float) -> None:
-    if method not in METHODS:
+    if not isinstance(method, str) or method not in METHODS:
         raise OptionError(f"There is no test {method!r}. {suggest(method, METHODS, 'tests')}")
     if rule.cov_type not in COV_TYPES:
         known = suggest(rule.cov_type, COV_TYPES, "types")

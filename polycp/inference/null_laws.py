@@ -1,7 +1,7 @@
 """The limiting null laws of supF, aveF and expF, computed on a grid.
 
 Without a change, the F statistic of k stationary regressors at the share τ of the rows tends to
-``Q = |B(τ)|² / (τ (1 - τ))``, for a Brownian bridge B in k dimensions (Andrews 1993). In the time
+``Q = |B(τ)|² / (τ (1 - τ))``, for a Brownian bridge B in k dimensions. In the time
 ``s = logit τ``, the radius ``r = √Q`` is the stationary diffusion
 
     dr = ((k - 1) / (2 r) - r / 2) ds + dW,
@@ -22,7 +22,7 @@ SMALLEST = 1e-8
 _CELLS, _STEPS, _OUTSIDE = 200, 200, 1e-13
 # Siegmund's constant, -ζ(1/2) / √(2π): steps of variance v overshoot a barrier by this times √v.
 _OVERSHOOT = 0.5826
-# Abate and Whitt's inversion errs by exp(-damping), and averages its last partial sums.
+# The Laplace inversion errs by exp(-damping), and averages its last partial sums.
 _DAMPING, _TERMS, _AVERAGED = 14.0, 40, 12
 
 
@@ -69,7 +69,7 @@ def _mean_tail(x: float, k: int, shares: Floats, *, exponential: bool) -> float:
     """Return ``P(A > 1)``, where A is the mean of ``Q / x``, or else of ``exp(Q / 2 - x)``.
 
     The Feynman-Kac recursion gives ``1 - E exp(-z A)``. Over z, that is the Laplace transform of
-    A's tail, which is inverted by Euler summation (Abate and Whitt 1995).
+    A's tail, which is inverted by Euler summation.
     """
     from scipy.stats import chi2
 

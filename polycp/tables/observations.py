@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 
 from polycp.design.design import NewRows
+from polycp.design.feedback import Feedback
+from polycp.design.observed import later_sample
 from polycp.errors import DataError, OptionError, warn
 from polycp.files import as_frame
+from polycp.inference import dynamics, prediction
 from polycp.inference import forecast as future
-from polycp.inference import prediction
 from polycp.inference.analysis import Analysis
 from polycp.inference.estimates import Estimates
+from polycp.inference.monitoring import watch
 from polycp.inference.prediction import Points
 from polycp.inference.stacked import by_row
 from polycp.sample import Floats
@@ -71,12 +74,37 @@ def forecast(analysis: Analysis, steps: int, level: float, newdata: Any = None) 
     times = axis.future(steps)
     rows, points = _future_rows(analysis, times, newdata)
     rough = prediction.predict_intervals(analysis, points, level, adjust=False)
-    mean, observed = future.forecast(
-        analysis, points, _working_weights(analysis, rows, rough), level
-    )
+    weights = _working_weights(analysis, rows, rough)
+    if dynamics.follows_lags(analysis, "forecast"):
+        mean, observed = dynamics.forecast(analysis, points, weights, _offset(rows), level)
+    else:
+        mean, observed = future.forecast(analysis, points, weights, level)
     table = _table(analysis, rows, mean, observed, level).set_axis(times)
     table.columns.name = "if nothing changes further"
     table.attrs["assumes"] = "No further change: the last segment's trend goes on."
+    return table
+
+
+def monitor(analysis: Analysis, newdata: Any, level: float) -> pd.DataFrame:
+    """Return a row for each new time, with the evidence that the last trend has been left."""
+    if newdata is None:
+        raise OptionError("Monitoring needs the new rows, with their response, as newdata=.")
+    new, times = later_sample(analysis.design, newdata)
+    found = watch(analysis, new, level)
+    if analysis.noise.heavy_tailed or len(analysis.noise.outliers):
+        warn(
+            "The history has outliers or heavy tails, and the boundary is for normal noise. One "
+            "wild row can raise an alarm, so look at the rows that do."
+        )
+    columns = {
+        "observed": found.observed,
+        "expected": found.expected,
+        "statistic": found.statistic,
+        "boundary": found.boundary,
+        "alarm": found.statistic > found.boundary,
+    }
+    table = pd.DataFrame(columns, times[found.firsts].rename(analysis.design.axis.name))
+    table.attrs["horizon"] = found.horizon
     return table
 
 
@@ -86,10 +114,10 @@ def _future_rows(analysis: Analysis, times: pd.Index, newdata: Any) -> tuple[New
         raise OptionError(
             f"newdata needs a row for each of the {len(times)} steps, not {len(frame)}."
         )
+    design, feedback = analysis.design, Feedback.of(analysis.design)
+    frame = frame.reset_index(drop=True).assign(**{design.axis.name: times})
     try:
-        return _rows(
-            analysis, frame.reset_index(drop=True).assign(**{analysis.design.axis.name: times})
-        )
+        rows = design.new_rows(feedback.filled(frame) if feedback.is_linear else frame)
     except DataError as error:
         if newdata is not None:
             raise
@@ -97,6 +125,16 @@ def _future_rows(analysis: Analysis, times: pd.Index, newdata: Any) -> tuple[New
             f"A forecast needs the future values of the model's other columns: give them as "
             f"newdata=, with a row for each step. {error}"
         ) from error
+    lacking = np.setdiff1d(np.arange(len(times)), rows.positions)
+    if len(lacking) and (feedback.columns or design.ordered.histories):
+        raise DataError(
+            f"Step {lacking[0] + 1} of the forecast lacks a lag or another value. Ask for fewer "
+            "steps, or give every step's values as newdata=. The response's own lags are forecast "
+            "only in a least squares fit whose lagged terms are the response itself, as in "
+            "log(y) ~ lag(log(y))."
+        )
+    _warn_if_far(analysis, rows.t)
+    return rows, Points(rows.t, rows.covariates, rows.fixed)
 
 
 def _rows(analysis: Analysis, newdata: Any) -> tuple[NewRows, Points]:
@@ -106,6 +144,11 @@ def _rows(analysis: Analysis, newdata: Any) -> tuple[NewRows, Points]:
     else:
         rows = design.new_rows(newdata)
         _warn_if_far(analysis, rows.t)
+        if design.ordered.histories and (count := len(rows.index) - len(rows.positions)):
+            warn(
+                f"{count:,} predictions are NaN: their rows lack a lag or another value. To "
+                "follow the response's lags beyond the data, use forecast()."
+            )
     return rows, Points(rows.t, rows.covariates, rows.fixed)
 
 

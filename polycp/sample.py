@@ -92,6 +92,11 @@ class Sample:
         return self.degree + 1 + self.covariates.shape[1]
 
     @property
+    def is_lagged(self) -> bool:
+        """Whether a lag of the response is a regressor, and so carries the correlation."""
+        return bool(self.lags or self.fixed_lags)
+
+    @property
     def outer_range(self) -> tuple[float, float] | None:
         """The least range that holds all those of ``between``, if there are any."""
         if not self.between:

@@ -69,6 +69,16 @@ def axis(view: View) -> str:
     analysis, name = view.analysis, view.design.axis.name
     if view.noiseless or analysis.options.noise != "auto":
         return ""
+    if view.sample.is_lagged:
+        if analysis.noise_option == INDEPENDENT:
+            return (
+                "The lagged response carries the correlation, so the errors count as independent; "
+                "the residuals do not reject that. If they may be correlated, say noise='arma'."
+            )
+        return (
+            "Despite the lagged response, the residuals reject errors that are independent and "
+            "alike, so all kinds of noise are weighed. Add a lag; or to insist, say noise='iid'."
+        )
     if view.sample.is_time:
         return (
             f"{name} is taken as time, so neighbouring rows may share their noise. If you know "

@@ -1,5 +1,7 @@
 """What further rows will be: the trend carried on, and what the last residuals say of the noise."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from polycp.inference.analysis import Analysis
@@ -33,6 +35,13 @@ def forecast(
     batches = [slice(at, at + _BATCH) for at in range(0, len(points.t), _BATCH)]
     parts = [_forecast(analysis, points[rows], np.sqrt(weights[rows]), level) for rows in batches]
     return Estimates.stacked([x[0] for x in parts]), Estimates.stacked([x[1] for x in parts])
+
+
+def through(
+    analysis: Analysis, points: Points, weights: Floats, level: float, mixing: Floats
+) -> list[Estimates]:
+    """Return the same for sums of the later rows: one for each row of ``mixing``."""
+    return _forecast(analysis, points.with_season(analysis), np.sqrt(weights), level, mixing)
 
 
 def observations(
@@ -85,13 +94,22 @@ def count_interval(
 
 
 def _forecast(
-    analysis: Analysis, points: Points, root_weights: Floats, level: float
+    analysis: Analysis,
+    points: Points,
+    root_weights: Floats,
+    level: float,
+    mixing: Floats | None = None,
 ) -> list[Estimates]:
     quantities = of_piece(analysis.trend.count, points)
+    if mixing is not None:
+        own = quantities.on_segments
+        quantities = replace(
+            quantities, on_segments=lambda x: mixing @ own(x), on_fixed=mixing @ points.fixed
+        )
     held, loose = (runs(analysis, quantities, loose=x) for x in (False, True))
-    shifts, errors, spreads = _kriging(analysis, held, quantities, points.t, root_weights)
+    shifts, errors, spreads = _kriging(analysis, held, quantities, points.t, root_weights, mixing)
     if loose[0] is not held[0]:
-        errors = _kriging(analysis, loose, quantities, points.t, root_weights)[1]
+        errors = _kriging(analysis, loose, quantities, points.t, root_weights, mixing)[1]
     centres = quantities.values(analysis.noise.regression) + shifts
     results = []
     for scales in (errors, np.hypot(errors, spreads)):
@@ -110,6 +128,7 @@ def _kriging(
     quantities: Quantities,
     times: Floats,
     root_weights: Floats,
+    mixing: Floats | None,
 ) -> tuple[Floats, Floats, Floats]:
     """Return, by model: the correction to the trend, its error, and the new noise's SD.
 
@@ -118,6 +137,9 @@ def _kriging(
     part, unit = parts[0], parts[0].run.unit
     carried, cov = part.gls.noise.forecast(part.gls.columns.T, times, root_weights)
     carried = carried / root_weights[:, None]
+    if mixing is not None:
+        scaled = mixing * root_weights[:, None] / root_weights
+        carried, cov = mixing @ carried, scaled @ cov @ scaled.T
     functionals = part.run.functionals(quantities.first, *quantities.matrices(part.run.fit))
     shifts, errors = part.solved.along(functionals - carried[..., :-1])
     spreads = np.sqrt(np.diagonal(cov, 0, 1, 2) * part.solved.variance[:, None]) / root_weights

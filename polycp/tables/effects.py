@@ -8,6 +8,7 @@ import pandas as pd
 
 from polycp.errors import OptionError, warn
 from polycp.inference.analysis import Analysis
+from polycp.inference.dynamics import LaggedCounterfactual, follows_lags
 from polycp.inference.effects import Counterfactual, Impact, average_slope
 from polycp.inference.estimates import Estimates
 from polycp.options import one_of
@@ -41,11 +42,12 @@ def impact(
             raise OptionError(
                 f"until={until!r} is before the first change, at {analysis.changepoints[0]}."
             )
+    kind = LaggedCounterfactual if follows_lags(analysis, "impact") else Counterfactual
     values = np.full((len(chosen), len(_IMPACT)), np.nan)
     for row, k in enumerate(chosen):
         rows = slice(int(edges[k + 1]), min(int(edges[k + 2]), stop))
         if rows.start < rows.stop:
-            found = Counterfactual(analysis, k, rows, level, from_first).impact(design.log_scale)
+            found = kind(analysis, k, rows, level, from_first).impact(design.log_scale)
             values[row] = (
                 *found.effect,
                 found.p_value,

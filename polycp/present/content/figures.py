@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from polycp.design.feedback import Feedback
 from polycp.present.content.comparison import criterion_of, verdict
 from polycp.present.content.findings import headline
 from polycp.present.document import Figure, Gallery
@@ -34,6 +35,10 @@ def fit_figure(view: View, kind: str = "fit") -> Figure:
     """Return the data with the fit; or, for ``"impact"``, also with the old trend carried on."""
     sample, what = view.sample, f"{view.scale.label} against {view.design.axis.name}"
     caption = f"The data and the fit: {what}."
+    if kind == "impact" and Feedback.of(view.design).is_linear:
+        caption += " Both paths start from the rows before the change and follow their own lags,"
+        caption += " one under the new regression and one under the old."
+        return Figure(drawing(view, kind), caption, f"Plot of {what}. {headline(view)}", 3.2)
     if kind == "impact":
         caption += " The dashed curve is what the old trend would have given."
         caption += only_if(not view.noiseless, " Its band is that of the gap to the new trend.")

@@ -61,6 +61,11 @@ def draw_impact(ax: Axes, view: View, change: int | None = None) -> None:
     marks.mark_changes(ax, view, timeline)
     marks.mark_outliers(ax, view, timeline, view.scale.observed())
     marks.name_changes(ax, view, timeline)
+    name_impact(ax, view, chosen)
+
+
+def name_impact(ax: Axes, view: View, chosen: list[int]) -> None:
+    """Put the impact in the title, if one change is shown."""
     if len(chosen) == 1:
         row = tables.impact(view.analysis, view.level, which=chosen).iloc[0]
         sizes = [only_if(not view.design.logged, number(row["effect"], 3))]

@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from polycp import tables
+from polycp.errors import OptionError
 from polycp.evidence import LEVEL
 from polycp.habits import StatsmodelsNames
 from polycp.inference import stacked
 from polycp.inference.analysis import Analysis
 from polycp.inference.cautions import cautions
 from polycp.inference.changes import changes, price_splits
+from polycp.inference.classical import TRIM, ClassicalTest, classical_test
 from polycp.inference.curves import is_abrupt
 from polycp.inference.noise import NoiseModel
 from polycp.inference.segments import Segment, segments
@@ -306,11 +308,21 @@ class Results(StatsmodelsNames):
         """
         return tables.evidence(self._analysis)
 
-    def test(self, *, n_simulations: int = 999) -> ChangeTest:
+    def test(
+        self, method: str | None = None, trim: float = TRIM, *, n_simulations: int = 999
+    ) -> ChangeTest | ClassicalTest:
         """Test whether there is any change at all; see ``.statistic`` and ``.pvalue``.
 
+        ``method`` may name one of strucchange's tests: ``"supF"``, ``"aveF"``, ``"expF"`` or
+        ``"cusum"``. They follow ``cov_type``, not the noise model; read their ``.caution``. The
+        F tests keep the share ``trim`` of the rows on each side of a split.
         ``n_simulations`` has no effect, and is accepted for older programs.
         """
+        if method is not None:
+            analysis = self._analysis
+            return classical_test(analysis.sample, analysis.options.covariance, method, trim)
+        if trim != TRIM:
+            raise OptionError("trim is for the classical tests, such as method='supF'.")
         return any_change_test(self._analysis, whole_number(n_simulations, "n_simulations", 19))
 
     def path(self, *, low: float | None = None, high: float | None = None) -> pd.DataFrame:
@@ -341,9 +353,19 @@ class Results(StatsmodelsNames):
 
         The columns are those of `get_prediction`, and follow the season and the noise. If the model
         uses other columns than the time, ``newdata`` gives their values, a row for each step.
+        Lags of the response are forecast too.
         """
         count = whole_number(steps, "steps", least=1)
         return tables.forecast(self._analysis, count, check_level(level), newdata)
+
+    def monitor(self, newdata: Any, level: float = 0.95) -> pd.DataFrame:
+        """Return a row per new time, with an ``alarm`` if the rows have left the last trend.
+
+        ``newdata`` has rows after the fitted ones, with their response. Without a change, none of
+        them has an alarm with probability ``level``. That also holds over repeated calls, while
+        the new times are no more than the fitted ones.
+        """
+        return tables.monitor(self._analysis, newdata, check_level(level))
 
     def compare(
         self, *, degrees: Any = None, changepoints: Any = None, folds: int = 5
@@ -393,12 +415,15 @@ class Results(StatsmodelsNames):
         change: int | None = None,
         term: str | None = None,
         comparison: pd.DataFrame | None = None,
+        trim: float | None = None,
+        newdata: Any = None,
     ) -> "Axes":
         """Draw a plot, and return its matplotlib axes.
 
         Parameters
         ----------
         kind : {"fit", "residuals", "qq", "acf", "profile", "path", "coef", "compare", "impact"}
+            Or ``"supF"`` or ``"cusum"``, for the path of that `test`; or ``"monitor"``.
         ax : Axes, optional
             Where to draw; by default, in a new figure.
         level : float
@@ -409,6 +434,8 @@ class Results(StatsmodelsNames):
             For ``"coef"``, the coefficient to show.
         comparison : DataFrame, optional
             For ``"compare"``, a table from `compare`.
+        trim, newdata : optional
+            For ``"supF"``, as in `test`; for ``"monitor"``, as in `monitor`.
         """
         from polycp import present
 
@@ -422,6 +449,8 @@ class Results(StatsmodelsNames):
             change=change,
             term=term,
             comparison=comparison,
+            trim=trim,
+            newdata=newdata,
         )
 
     def report(

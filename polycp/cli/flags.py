@@ -91,12 +91,14 @@ OUTPUT = [
     _flag("--json as_json", None, "Print one JSON object in place of the summary.", is_flag=True),
     _flag("--level", "LEVEL", "The confidence level. Default: 0.95.", type=_VALUE, default=0.95),
     _flag("--steps", "N", "For the table forecast: how far ahead. Default: 10.", type=_VALUE),
-    _flag("--newdata", "PATH", "For the table forecast: the other columns, a row for each step."),
+    _flag("--newdata", "PATH", "The later rows, for the tables forecast and monitor."),
     _flag("--until", "TIME", "For the table impact: the last time to average over."),
     _flag("--baseline", "previous|first", "For the table impact: the trend to carry on."),
     _flag("--group", "KEY", "For the table compare_trends: give it twice.", multiple=True),
     _flag("--start", "TIME", "For the table aapc: where its span starts."),
     _flag("--end", "TIME", "For the table aapc: where its span ends."),
+    _flag("--method", "NAME", "For the table test: supF, aveF, expF or cusum."),
+    _flag("--trim", "SHARE", "For those F tests: each side's least share of rows.", type=_VALUE),
     _flag("--compare", None, "Set the fit beside other degrees and no change.", is_flag=True),
     _flag("--quiet -q", None, "Print no summary. Warnings are still shown.", is_flag=True),
     _flag("--progress/--no-progress", None, "Default: a bar during long work on a terminal."),
@@ -140,8 +142,10 @@ def given(values: dict[str, Any], *sections: list[click.Option]) -> dict[str, An
 class SectionedCommand(click.Command):
     """A command whose help has its flags under headings, and which knows an unquoted formula."""
 
+    sections = SECTIONS
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for heading, flags in SECTIONS.items():
+        for heading, flags in self.sections.items():
             with formatter.section(heading):
                 records = [flag.get_help_record(ctx) for flag in flags]
                 formatter.write_dl([record for record in records if record], col_max=24)

@@ -48,7 +48,10 @@ class Outputs:
         for name, _ in self.tables:
             if name in OF_GROUPS and not grouped:
                 raise OptionError(f"The table {name!r} lists groups, and so needs --by.")
-        for flag in self.arguments:
+        is_monitored = "monitor" in dict(self.tables)
+        if is_monitored and "newdata" not in self.arguments:
+            raise OptionError("The table 'monitor' needs the new rows. Add --newdata PATH.")
+        for flag in self.arguments.keys() - ({"newdata"} if is_monitored else set()):
             if TAKEN_BY[flag] not in dict(self.tables):
                 raise OptionError(f"--{flag} is for one table. Add --table {TAKEN_BY[flag]}=PATH.")
         if self.as_json + len(self._printed) > 1:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from polycp.errors import OptionError
+from polycp.inference.classical import TRIM, ClassicalTest
 from polycp.many import ManyResults
 from polycp.many.outcomes import (
     changes_of,
@@ -31,6 +32,8 @@ class Arguments:
     end: Any = None
     baseline: str = "previous"
     group: tuple[str, ...] = ()
+    method: str | None = None
+    trim: float = TRIM
 
 
 def segments_of(result: Results) -> pd.DataFrame:
@@ -42,9 +45,12 @@ def segments_of(result: Results) -> pd.DataFrame:
     return table
 
 
-def _test_of(result: Results) -> pd.DataFrame:
-    test = result.test()
-    return pd.DataFrame([{"statistic": test.statistic, "p_value": test.pvalue, "null": test.null}])
+def _test_of(result: Results, arguments: Arguments) -> pd.DataFrame:
+    test = result.test(arguments.method, arguments.trim)
+    row = {"statistic": test.statistic, "p_value": test.pvalue, "null": test.null}
+    return pd.DataFrame(
+        [row | {"caution": test.caution} if isinstance(test, ClassicalTest) else row]
+    )
 
 
 _OF_A_FIT: dict[str, Callable[[Results, Arguments], pd.DataFrame]] = {
@@ -67,7 +73,7 @@ _OF_A_FIT: dict[str, Callable[[Results, Arguments], pd.DataFrame]] = {
     "outliers": lambda fit, x: outliers_of(fit),
     "rate_bounds": lambda fit, x: fit.rate_bounds(),
     "glance": lambda fit, x: fit.glance(),
-    "test": lambda fit, x: _test_of(fit),
+    "test": _test_of,
     "path": lambda fit, x: fit.path(),
     "compare": lambda fit, x: fit.compare(),
 }
@@ -77,7 +83,7 @@ _OF_GROUPS: dict[str, Callable[[ManyResults], pd.DataFrame]] = {
     "warnings": lambda results: results.warnings,
 }
 OF_GROUPS = (*_OF_GROUPS, "compare_trends")
-TABLES = (*_OF_A_FIT, "augment", "forecast", *OF_GROUPS)
+TABLES = (*_OF_A_FIT, "augment", "forecast", "monitor", *OF_GROUPS)
 # The table that each of these arguments is for.
 TAKEN_BY = {
     "steps": "forecast",
@@ -87,6 +93,8 @@ TAKEN_BY = {
     "group": "compare_trends",
     "start": "aapc",
     "end": "aapc",
+    "method": "test",
+    "trim": "test",
 }
 
 
@@ -96,6 +104,8 @@ def make_table(name: str, result: Results | ManyResults, arguments: Arguments) -
         return result.augment()
     if name == "forecast":
         return result.forecast(arguments.steps, arguments.level, newdata=arguments.newdata)
+    if name == "monitor":
+        return result.monitor(arguments.newdata, arguments.level)
     if isinstance(result, Results):
         return _OF_A_FIT[name](result, arguments)
     if name == "compare_trends":

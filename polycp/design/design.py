@@ -305,10 +305,10 @@ class Design:
             arm.offset + sample.fixed @ pooling.own_coef,
         )
 
-    def with_lags(self, frame: pd.DataFrame) -> pd.DataFrame:
+    def with_lags(self, frame: pd.DataFrame, *more: Node) -> pd.DataFrame:
         """Return new rows with a column for each lag that they do not bring, named by its call."""
         needs = variables_of((*self.terms.written, *self.terms.fixed, *self.terms.offsets))
-        lags = (x for node in needs for x in walk(node) if isinstance(x, Lag))
+        lags = (x for node in (*needs, *more) for x in walk(node) if isinstance(x, Lag))
         wanted = lags_in(*(lag for lag in lags if lag.text not in frame))
         for history in self.ordered.histories:
             if history.lag in wanted and history.lag.text not in frame:

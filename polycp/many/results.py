@@ -192,6 +192,11 @@ class ManyResults(Mapping[Hashable, Results]):
         own = {} if newdata is None else rows_by_fit(self._batch, newdata)
         return self.apply(lambda fit: fit.forecast(steps, level, newdata=own.get(fit)))
 
+    def monitor(self, newdata: Any, level: float = 0.95) -> pd.DataFrame:
+        """Return a row for each group and new time; the level holds for each group on its own."""
+        own = rows_by_fit(self._batch, newdata)
+        return self.apply(lambda fit: fit.monitor(own[fit], level))
+
     def rate_bounds(self) -> pd.DataFrame:
         """Return the paper's rates for each group and change; see `Results.rate_bounds`."""
         return self.apply(Results.rate_bounds)
@@ -251,7 +256,7 @@ class ManyResults(Mapping[Hashable, Results]):
         Parameters
         ----------
         kind : str
-            As in `Results.plot`, but for ``"compare"``.
+            As in `Results.plot`, but for ``"compare"``, ``"monitor"`` and the tests' paths.
         groups : list, optional
             The keys of the groups to draw. By default, the 24 with the clearest changes.
         ncols : int, optional

@@ -4,7 +4,7 @@
 and ``writer`` as HTML or PDF. Only ``plots`` needs matplotlib, and it is imported on first use.
 """
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -42,11 +42,13 @@ def plot(
     change: int | None = None,
     term: str | None = None,
     comparison: pd.DataFrame | None = None,
+    trim: float | None = None,
+    newdata: Any = None,
 ) -> "Axes":
     """Draw a plot, as `Results.plot` describes."""
     from polycp.present.plots import show
 
-    return show(View(analysis, level), kind, ax, change, term, comparison)
+    return show(View(analysis, level), kind, ax, change, term, comparison, trim, newdata)
 
 
 def plot_groups(views: list[View], kind: str, columns: int | None, title: str) -> "Figure":

@@ -13,6 +13,7 @@ from polycp.inference.analysis import Analysis
 from polycp.inference.significance import ChangeTest, any_change_test
 from polycp.present.content import changes, effects, figures, findings, groups, model
 from polycp.present.content.assumptions import evidence_table
+from polycp.present.content.classical import tests_for_any_change
 from polycp.present.content.comparison import comparison_table, criterion_of, verdict
 from polycp.present.content.methods import methods
 from polycp.present.content.regressions import fixed_tables, segment_table
@@ -49,7 +50,7 @@ def write_report(
         if not (view.known and view.count):
             test = any_change_test(view.analysis)
         front, rest = list(_front(view, test)), []
-        for block in chain(_results(view, comparison), _appendix(view)):
+        for block in chain(_results(view, comparison), _appendix(view, test)):
             rest.append(block)
             advance(0.6 - 0.5 * 0.9 ** len(rest))
         subtitle = f"{view.design.formula}  ·  {model.data_line(view)}"
@@ -89,12 +90,13 @@ def _results(view: View, comparison: pd.DataFrame | None) -> Iterator[Block]:
         yield figures.comparison_figure(view, comparison)
 
 
-def _appendix(view: View) -> Iterator[Block]:
+def _appendix(view: View, test: ChangeTest | None) -> Iterator[Block]:
     yield Heading("Appendix: how the model was chosen")
     yield model.model_facts(view)
     yield from _path(view)
     profiles = figures.profile_figures(view)
     yield from profiles if len(profiles) < 2 else [Gallery(profiles)]
+    yield from tests_for_any_change(view, test)
 
     if view.count and view.sample.degree >= 0:
         searched = not (view.noiseless or view.known)

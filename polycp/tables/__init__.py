@@ -7,7 +7,7 @@ from polycp.tables.changes import changepoint_intervals, changepoint_tests, evid
 from polycp.tables.coefficients import coef, cov_params, fixed_effects, jumps, tidy
 from polycp.tables.effects import aapc, apc, growth_factor, impact
 from polycp.tables.models import compare, glance, path
-from polycp.tables.observations import augment, forecast, get_prediction, predict
+from polycp.tables.observations import augment, forecast, get_prediction, monitor, predict
 
 __all__ = [
     "aapc",
@@ -26,6 +26,7 @@ __all__ = [
     "growth_factor",
     "impact",
     "jumps",
+    "monitor",
     "path",
     "predict",
     "rate_bounds",

@@ -52,6 +52,15 @@ class Tails:
         heavy = _transformed((innovations - _median(innovations)) / self.widths[..., None])
         return np.concatenate((innovations[None], heavy - heavy.mean(axis=2, keepdims=True)))
 
+    def later_scores(self, innovations: Floats, later: Floats) -> Floats:
+        """Return what each law makes of ``later`` values, in the SDs of the innovations' scores."""
+        own, heavy = (
+            _transformed((x - _median(innovations)) / self.widths[..., None])
+            for x in (innovations, later)
+        )
+        heavy = (heavy - own.mean(axis=2, keepdims=True)) / own.std(axis=2, keepdims=True, ddof=1)
+        return np.concatenate((later[None], heavy))
+
 
 def _median(values: Floats) -> Floats:
     """Return each row's median; of an even number, the upper of the two."""

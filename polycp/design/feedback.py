@@ -44,7 +44,8 @@ class Feedback:
         bent = [x.text for x in lags_in(*others) if response.intersection(sources_in(x))]
         columns = tuple(dict.fromkeys((*columns_in(*plain), *bent)))
         apart = set(columns).isdisjoint(columns_in(*others)) and not bent
-        return cls(design, columns, bool(plain) and apart and sample.family == "gaussian")
+        is_series = bool(plain) and bool((np.diff(sample.t) > 0).all())
+        return cls(design, columns, is_series and apart and sample.family == "gaussian")
 
     @property
     def is_held(self) -> bool:

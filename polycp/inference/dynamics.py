@@ -15,16 +15,25 @@ from polycp.design.feedback import Feedback
 from polycp.errors import OptionError, warn
 from polycp.inference import forecast as future
 from polycp.inference.analysis import Analysis
-from polycp.inference.contrast import Quantities, adjusted_values, contrast, is_noiseless
+from polycp.inference.contrast import (
+    Quantities,
+    adjusted_values,
+    contrast,
+    corrections,
+    is_noiseless,
+    runs,
+)
 from polycp.inference.effects import Impact
 from polycp.inference.estimates import Estimates, Mixture
 from polycp.inference.prediction import Points, regressors
-from polycp.inference.profile import Profile
+from polycp.inference.profile import Profile, left_inverse
 from polycp.sample import Floats, Ints
 from polycp.trend.covariance import unit_covariance
 
 #: The forecast's errors need the covariance of all its steps.
 MOST_STEPS = 1000
+# The expected noise is worked out for this many rows, and then keeps its last value.
+_SETTLED = 60
 # Paths that explode are cut off here, which keeps their sums and differences finite.
 _HUGE = 1e150
 
@@ -69,19 +78,24 @@ class Coefficients:
     @cached_property
     def estimate(self) -> Floats:
         """The adjusted estimates."""
-        return adjusted_values(self.analysis, self.quantities(np.eye(len(self.root))))
+        size = self._offsets[-1] + self.analysis.noise.regression.fixed.estimable.sum()
+        return adjusted_values(self.analysis, self.quantities(np.eye(size)))
 
     @cached_property
     def root(self) -> Floats:
-        """A square root of the least squares covariance, with a column for each free direction."""
+        """A square root of their covariance, with a column for each direction that is free."""
         regression = self.analysis.noise.regression
-        cov = unit_covariance(regression, self.first, self.stop - self.first)
-        sizes = np.sqrt(np.maximum(np.diag(cov), 1e-300))
-        values, vectors = np.linalg.eigh(cov / np.outer(sizes, sizes))
-        free = values > 1e-14
-        return np.asarray(
-            regression.sigma * sizes[:, None] * vectors[:, free] * values[free] ** 0.5
-        )
+        plain = _square_root(unit_covariance(regression, self.first, self.stop - self.first))
+        if self.analysis.noise.surely_independent and not self.analysis.noise.uneven:
+            return regression.sigma * plain
+        axes, size = left_inverse(plain), plain.shape[1]
+        # The variances of all sums of two axes give the covariances between them.
+        sums = self.quantities((axes[:, None] + axes).reshape(size**2, -1))
+        shifts, errors = corrections(self.analysis, runs(self.analysis, sums, loose=False), sums)
+        weights = self.analysis.noise.weights
+        variances = (weights @ (errors**2 + (shifts - weights @ shifts) ** 2)).reshape(size, size)
+        own = np.diag(variances) / 4
+        return plain @ _square_root((variances - own - own[:, None]) / 2)
 
     @cached_property
     def bias(self) -> Floats:
@@ -120,6 +134,20 @@ class Coefficients:
         own = regressors(self.analysis.noise.regression, k, points)
         return self._placed(k, own, points.with_season(self.analysis).fixed)
 
+    def carried(self, k: int, times: Floats) -> Floats:
+        """Return the noise that segment ``k``'s residuals lead one to expect at later times.
+
+        The last column is from the response, and the others multiply the coefficients.
+        """
+        noise = self.analysis.noise
+        rows = noise.regression.pieces[k].rows
+        sample = noise.sample.take(rows)
+        own = self._placed(k, regressors(noise.regression, k, Points.of(sample)), sample.fixed)
+        columns, root = np.column_stack((-own, sample.y)), sample.root_weights
+        later = np.full(len(times), root[-1])
+        found = noise.models.take(rows).forecast(columns * root[:, None], times, later)[0]
+        return np.asarray(np.tensordot(noise.weights, found, 1) / root[-1])
+
     def phi(self, k: int) -> Floats:
         """Return what takes the coefficients to segment ``k``'s φ."""
         sample, regression = self.analysis.sample, self.analysis.noise.regression
@@ -151,6 +179,13 @@ class Coefficients:
         result = np.zeros((len(own), self._offsets[-1]))
         result[:, slice(*self._offsets[k - self.first :][:2])] = own
         return np.hstack((result, fixed[:, self.analysis.noise.regression.fixed.estimable]))
+
+
+def _square_root(cov: Floats) -> Floats:
+    sizes = np.sqrt(np.maximum(np.diag(cov), 1e-300))
+    values, vectors = np.linalg.eigh(cov / sizes / sizes[:, None])
+    free = values > 1e-14
+    return np.asarray(sizes[:, None] * vectors[:, free] * np.sqrt(values[free]))
 
 
 def forecast(
@@ -195,7 +230,7 @@ def forecast(
 class LaggedCounterfactual:
     """The fitted path beside the one that segment ``old`` would have given, over these rows.
 
-    Both set out from the values observed at the end of that segment.
+    Both set out from the values observed at the end of that segment, and from its last noise.
     """
 
     analysis: Analysis
@@ -260,6 +295,10 @@ class LaggedCounterfactual:
         return Feedback.of(self.analysis.design).before(place, self._model.lags.max())
 
     @cached_property
+    def _noise(self) -> Floats:
+        return self._model.carried(self.old, self.analysis.sample.t[self._edges[0] :][:_SETTLED])
+
+    @cached_property
     def _stretches(self) -> list[list[tuple[Floats, Floats, Floats]]]:
         """For each path and each segment that it follows, what gives u, the offset, and φ."""
         edges = self._edges
@@ -271,6 +310,9 @@ class LaggedCounterfactual:
         sample, places = self.analysis.sample.take(slice(start, stop)), self._places[start:stop]
         end = places[-1] + 1 if stop == self.rows.stop else self._places[stop]
         offset = np.zeros(sample.n) if sample.offset is None else sample.offset
-        columns = (*self._model.drive(k, Points.of(sample)).T, offset)
-        filled = np.array([np.interp(np.arange(places[0], end), places, x) for x in columns])
+        columns = np.column_stack((self._model.drive(k, Points.of(sample)), offset))
+        columns += self._noise[
+            np.minimum(np.arange(start, stop) - self._edges[0], len(self._noise) - 1)
+        ]
+        filled = np.array([np.interp(np.arange(places[0], end), places, x) for x in columns.T])
         return filled[:-1].T, filled[-1], self._model.phi(k)

@@ -15,7 +15,8 @@ from polycp.inference.contrast import adjusted_values, is_noiseless, runs
 from polycp.inference.generalised import RunFit
 from polycp.inference.prediction import Points, of_piece
 from polycp.noise import GLS, Noise
-from polycp.noise.gls import log_sum
+from polycp.noise.gls import log_sum, normalised
+from polycp.noise.tails import Tails, least_scale
 from polycp.sample import Bools, Floats, Ints, Sample
 
 #: A shift is looked for in the last so many times at most.
@@ -155,7 +156,7 @@ def _recursive_residuals(
 ) -> Floats:
     """Return, by model, each new row's error of prediction from all before it, over its SD.
 
-    Counts and shares enter by their deviance residuals, which are nearly normal.
+    They are made nearly normal: counts and shares as deviance residuals, and others as scores.
     """
     family, run, gls = analysis.family, part.run, part.gls.under(usable)
     if not family.is_gaussian:
@@ -182,7 +183,20 @@ def _recursive_residuals(
         gain /= deviation[:, None]
         mean += gain * errors[:, i, None]
         cov -= gain[:, :, None] * gain[:, None, :]
-    return np.asarray(errors / np.sqrt(variance)[:, None])
+    sigma = np.sqrt(variance)[:, None]
+    if not family.is_gaussian:
+        return np.asarray(errors / sigma)
+    return _normal_scores(gls.innovations / sigma, errors / sigma, least_scale(analysis.sample.y))
+
+
+def _normal_scores(history: Floats, errors: Floats, floor: float) -> Floats:
+    """Return Φ⁻¹(F(errors)), where F averages the laws of the tails that the history supports."""
+    from scipy.special import log_ndtr, ndtri_exp
+
+    tails = Tails.of(history, floor)
+    scores, side = tails.later_scores(history, errors), np.where(errors > 0, -1.0, 1.0)
+    log_tails = log_sum(normalised(tails.log_weights)[..., None] + log_ndtr(side * scores))
+    return np.asarray(side * ndtri_exp(np.minimum(log_tails, -1e-12)))
 
 
 def _continued(noise: Noise, times: Floats, root_weights: Floats) -> Noise:

@@ -74,8 +74,7 @@ class Profile:
     @cached_property
     def _radii(self) -> Floats:
         """q for the lower end, and for the upper."""
-        sizes = np.maximum(np.linalg.norm(self.root, axis=1), 1e-300)
-        found = self.adjusted(self._own_slope @ np.linalg.pinv(self.root / sizes[:, None]) / sizes)
+        found = self.adjusted(self._own_slope @ left_inverse(self.root))
         reach = np.r_[found.estimate - found.low, found.high - found.estimate]
         return np.asarray(reach / np.linalg.norm(self._own_slope))
 
@@ -89,6 +88,12 @@ class Profile:
 
     def _at(self, z: Floats) -> Floats:
         return np.asarray(self.estimate + self.root @ (self.centre + z))
+
+
+def left_inverse(root: Floats) -> Floats:
+    """Return what takes coefficients back to z, whatever their units."""
+    sizes = np.maximum(np.linalg.norm(root, axis=1), 1e-300)
+    return np.asarray(np.linalg.pinv(root / sizes[:, None]) / sizes)
 
 
 def _least(cost: Function, room: Function, start: Floats) -> Floats:

@@ -91,10 +91,10 @@ def monitor(analysis: Analysis, newdata: Any, level: float) -> pd.DataFrame:
         raise OptionError("Monitoring needs the new rows, with their response, as newdata=.")
     new, times = later_sample(analysis.design, newdata)
     found = watch(analysis, new, level)
-    if analysis.noise.heavy_tailed or len(analysis.noise.outliers):
+    if len(analysis.noise.outliers):
         warn(
-            "The history has outliers or heavy tails, and the boundary is for normal noise. One "
-            "wild row can raise an alarm, so look at the rows that do."
+            "The history's outliers are set aside, but new rows never are. One more of them can "
+            "raise an alarm; outliers='keep' would count them as noise."
         )
     columns = {
         "observed": found.observed,

@@ -104,7 +104,8 @@ def _despite_zero(view: View, count: int) -> str:
 
 def _through_lags(view: View, k: int) -> str:
     """Say what the lags make of a change, unless the finding has a sentence on its impact."""
-    if not Feedback.of(view.design).is_linear or (view.known and view.count == 1):
+    is_said = view.known and view.count == 1
+    if is_said or _only_describes(view, k) or not Feedback.of(view.design).is_linear:
         return ""
     sizes = _impact_sizes(view, k)
     return only_if(sizes, f"; carried on by the lags, the segment's mean impact is {sizes}")

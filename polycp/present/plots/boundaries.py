@@ -39,8 +39,10 @@ def draw_monitor(ax: Axes, view: View, table: pd.DataFrame) -> None:
     rows, t = slice(view.edges[-2], None), view.design.axis.numeric(table.index)
     observed, expected = (_shown(view, table[x].to_numpy()) for x in ("observed", "expected"))
     alarm, past, axis = table["alarm"].to_numpy(), view.sample.t[rows], view.design.axis
-    axis = replace(axis, values=axis.values.append(table.index), t=np.r_[axis.t, t])
-    timeline = Timeline(axis, axis.t)
+    longer = replace(axis, values=axis.values.append(table.index))
+    if axis.transform:
+        longer = replace(longer, transform=replace(axis.transform, t=np.r_[axis.t, t]))
+    timeline = Timeline(longer, longer.t)
     timeline.set_ticks(ax)
     label_axes(ax, timeline.label, view.scale.label)
     scatter(ax, timeline, np.r_[past, t], np.r_[view.scale.observed()[rows], observed], "data")

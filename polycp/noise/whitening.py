@@ -110,6 +110,11 @@ class Noise:
         """The log-determinant of each model's covariance matrix."""
         return np.asarray(2 * np.log(self._factors[3]).sum(axis=1))
 
+    @property
+    def deviations(self) -> Floats:
+        """The standard deviation of each row's innovation, which whitening divides by: (m, n)."""
+        return self._factors[3]
+
     def whiten(self, rows: Floats) -> Floats:
         """Return (n, p) rows transformed so that the noise is independent: shape (m, n, p)."""
         return self._whiten(np.ascontiguousarray(rows.T)[:, None, :]).transpose(1, 2, 0)

@@ -60,15 +60,28 @@ def watch(analysis: Analysis, new: Sample, level: float) -> Watch:
     regressors = part.run.functionals(quantities.first, *quantities.matrices(part.run.fit))
     fitted = analysis.family.mean(new, quantities.values(part.run.fit))
     usable = _usable(analysis, new.t)
-    residuals = _recursive_residuals(analysis, part, usable, new, regressors, fitted)
+    history, errors, log_scales = _recursive(analysis, part, usable, new, regressors, fitted)
+    scores = errors
+    if analysis.family.is_gaussian:
+        scores = _normal_scores(history, errors, least_scale(analysis.sample.y))
 
     firsts = np.flatnonzero(np.diff(new.t, prepend=-np.inf))
     counts = np.diff(firsts, append=new.n)
-    scans = scan(np.add.reduceat(residuals, firsts, axis=1) / np.sqrt(counts))
+    law = ScanLaw.over(max(len(firsts), len(np.unique(analysis.sample.t))))
+    plain, scans = scan(np.add.reduceat([errors, scores], firsts, axis=2) / np.sqrt(counts))
     # The noise's variance is estimated, so each window's sum is a t statistic.
     scans = np.minimum(-ndtri(stdtr(part.df, -scans)), _LARGEST)
-    law = ScanLaw.over(max(len(firsts), len(np.unique(analysis.sample.t))))
-    statistic = law.averaged(scans, analysis.noise.weights[usable])
+
+    # The new rows reweigh the models, with no shift or else with the best, at odds of the horizon.
+    seen = np.cumsum(counts)
+    squares, log_scales = (np.cumsum(x, axis=1)[:, seen - 1] for x in (errors**2, log_scales))
+    without, shifted = (
+        -(part.df + seen) / 2 * np.log1p(np.maximum(left, 0.0) / part.df) - log_scales
+        for left in (squares, squares - plain**2)
+    )
+    likelihood = np.logaddexp(without, shifted - np.log(law.horizon))
+    log_weights = normalised(np.log(analysis.noise.weights[usable, None]) + likelihood)
+    statistic = law.averaged(scans, log_weights)
 
     def means(values: Floats) -> Floats:
         weights = new.root_weights**2
@@ -123,14 +136,11 @@ class ScanLaw:
         """Return the height that the scan stays under with this probability."""
         return float(self._height(np.log(-np.log([level])))[0])
 
-    def averaged(self, scans: Floats, weights: Floats) -> Floats:
-        """Return the heights whose p-values are the weighted means of those of the rows."""
-        rates, weights = (
-            np.exp(np.interp(scans, self.heights, self.log_rates)),
-            weights / weights.sum(),
-        )
-        p_values = weights @ -np.expm1(-rates)
-        near_one = -log_sum(np.log(weights)[:, None] - rates)
+    def averaged(self, scans: Floats, log_weights: Floats) -> Floats:
+        """Return the heights whose p-values are the weighted means of those in each column."""
+        rates = np.exp(np.interp(scans, self.heights, self.log_rates))
+        p_values = (np.exp(log_weights) * -np.expm1(-rates)).sum(axis=0)
+        near_one = -log_sum(log_weights - rates)
         mean = np.where(p_values < 0.5, -np.log1p(-np.minimum(p_values, 0.5)), near_one)
         return self._height(np.log(mean))
 
@@ -151,12 +161,13 @@ def _usable(analysis: Analysis, times: Floats) -> Bools:
     return usable
 
 
-def _recursive_residuals(
+def _recursive(
     analysis: Analysis, part: RunFit, usable: Bools, new: Sample, regressors: Floats, fitted: Floats
-) -> Floats:
-    """Return, by model, each new row's error of prediction from all before it, over its SD.
+) -> tuple[Floats, Floats, Floats]:
+    """Return by model: the history's innovations, the recursive residuals, and their log scales.
 
-    They are made nearly normal: counts and shares as deviance residuals, and others as scores.
+    A recursive residual is a row's error of prediction from all before it, over that error's SD.
+    Counts and shares enter by their deviance residuals, which are nearly normal.
     """
     family, run, gls = analysis.family, part.run, part.gls.under(usable)
     if not family.is_gaussian:
@@ -176,17 +187,17 @@ def _recursive_residuals(
     x = white[..., :-1] @ gls.root.swapaxes(1, 2)
     errors = white[..., -1] - (x @ gls.effects[..., None])[..., 0]
     mean, cov = np.zeros_like(gls.effects), np.tile(np.eye(x.shape[2]), (len(x), 1, 1))
+    scales = noise.deviations[:, len(past) :].copy()
     for i in range(new.n):
         gain = (cov @ x[:, i, :, None])[..., 0]
         deviation = np.sqrt(1 + (gain * x[:, i]).sum(axis=1))
         errors[:, i] = (errors[:, i] - (mean * x[:, i]).sum(axis=1)) / deviation
+        scales[:, i] *= deviation
         gain /= deviation[:, None]
         mean += gain * errors[:, i, None]
         cov -= gain[:, :, None] * gain[:, None, :]
     sigma = np.sqrt(variance)[:, None]
-    if not family.is_gaussian:
-        return np.asarray(errors / sigma)
-    return _normal_scores(gls.innovations / sigma, errors / sigma, least_scale(analysis.sample.y))
+    return gls.innovations / sigma, errors / sigma, np.log(scales * sigma)
 
 
 def _normal_scores(history: Floats, errors: Floats, floor: float) -> Floats:

@@ -98,7 +98,7 @@ def mefp(series: pd.Series) -> dict[str, np.ndarray]:
 
 
 def delays(**settings: int) -> Iterator[dict[str, Any]]:
-    """Give the median number of shifted rows up to the first alarm, unless that came before them."""
+    """Give the median number of shifted rows up to the first alarm, unless that came earlier."""
     for size in (1, 2):
         for start in (HISTORY + 5, HISTORY + 60):
             runs = repeat(partial(_shifted, size=size, start=start), f"{size} {start}", **settings)

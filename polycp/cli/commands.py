@@ -143,7 +143,10 @@ def _require_piped(data: str) -> None:
 
 
 def _one_time(flag: str, text: str, table: Input, reading: ReadOptions) -> Any:
-    times = table.as_times(known_changes((text,), reading))
+    try:
+        times = table.as_times(known_changes((text,), reading))
+    except PolycpError as error:
+        raise type(error)(str(error).replace("--changepoints", f"--{flag}")) from error
     if len(times) != 1:
         raise OptionError(f"--{flag} takes one time, not {text!r}.")
     return times[0]

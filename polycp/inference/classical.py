@@ -60,8 +60,7 @@ class ClassicalTest:
     null: str = "one regression holds throughout."
 
     def __repr__(self) -> str:
-        sign = "=" if self.pvalue > null_laws.SMALLEST else "<"
-        found = f"{self.method} = {self.statistic:.5g}, p {sign} {self.pvalue:.2g}."
+        found = f"{self.method} = {self.statistic:.5g}, {_p_clause(self.pvalue)}."
         return f"{found} {self.caution}" if self.caution else found
 
     def boundary(self, level: float = 0.95) -> float:
@@ -108,6 +107,10 @@ def classical_test(
     else:
         values = wald.wald_path(basis, resid, rows, rule)
     return _f_test(sample, rule, method, k, rows, values)
+
+
+def _p_clause(p: float) -> str:
+    return f"p {'=' if p > null_laws.SMALLEST else '<'} {p:.2g}"
 
 
 def _check(sample: Sample, rule: CovarianceRule, method: str, trim: float) -> None:
@@ -193,7 +196,7 @@ def _f_test(
             # p² / m, where stationary regressors give p / m.
             powers = sample.degree + 1
             trend_pvalue = sup_tail(top, pace=(powers**2 + k - powers) / k)
-            cautions.append(f"Allowing for the trend gives {trend_pvalue:.2g}.")
+            cautions.append(f"Allowing for the trend gives {_p_clause(trend_pvalue)}.")
     short = min(rows[0], sample.n - rows[-1]) < _ROWS_FOR_ROBUST * k
     if rule.cov_type == "HAC" or (rule.cov_type != "nonrobust" and short):
         cautions.append(

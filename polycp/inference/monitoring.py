@@ -175,6 +175,9 @@ def _recursive(
         own = family.deviance_residuals(history, family.mean(history, run.fit.fitted))[run.rows]
         gls = GLS.of(gls.noise, np.vstack((gls.columns[:-1], own / run.unit)))
     variance = np.maximum(gls.rss / part.df, run.fit.dispersion_known / run.unit**2)
+    if analysis.noise.holds_changes:
+        # Changes that are not confirmed have taken up some of the noise.
+        variance = np.maximum(variance, analysis.noise.posterior.variances[usable] / run.unit**2)
 
     root = new.root_weights * np.sqrt(family.variance(fitted))
     rows = np.column_stack(

@@ -9,6 +9,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import integrate, stats
 
+import polycp
 from polycp.errors import DataError, OptionError
 from polycp.inference import null_laws, wald
 from polycp.inference.classical import METHODS, classical_test
@@ -202,3 +203,22 @@ def test_the_laws_fall_to_their_floor_and_narrow_to_chi_squared(k):
         assert (np.diff(tails) <= 1e-6 * tails[1:]).all()
         for shares in ([0.5], [0.4999, 0.5, 0.5001]):
             assert law(stats.chi2.isf(0.05, k), np.array(shares)) == pytest.approx(0.05, rel=0.15)
+
+
+def test_a_result_offers_the_tests_with_their_paths_and_cautions(tmp_path, blank_figures):
+    data, case = {"t": T, "x": X, "y": Y}, R["cases"][3]
+    result = polycp.fit("y ~ t + x", data, order_by="t")
+    test = result.test(method="supF")
+    assert test.statistic == pytest.approx(case["supF"][0])
+    robust = polycp.fit("y ~ t + x", data, order_by="t", cov_type="HC0").test(method="supF")
+    assert robust.statistic == pytest.approx(case["HC0"][0])
+    for method in ("supF", "cusum"):
+        path, boundary = (line.get_ydata() for line in result.plot(method).lines[:2])
+        assert np.abs(path).max() == pytest.approx(case[method][0])
+        assert boundary[0] == result.test(method).boundary()
+    page = result.report(tmp_path / "a.html").read_text("utf-8")
+    assert f">{case['supF'][0]:.3g}<" in page
+    for text in (repr(test), page, result.plot("supF").get_title("left")):
+        assert test.caution in " ".join(text.split())
+    with pytest.raises(OptionError, match="trim is for the classical tests"):
+        result.test(trim=0.2)

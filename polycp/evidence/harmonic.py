@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polycp.evidence.persistence import persistence_factor
 from polycp.evidence.scan import Scan, orthonormalised
 from polycp.noise.gls import ROUNDING, log_f_tail, log_sum, normalised
 from polycp.noise.tails import Tails, skewness_factor
@@ -78,7 +79,7 @@ def outcome(
         tails = Tails.of(left, least_scale)
         scores = scan.residuals(tails.scores(innovations).swapaxes(0, 1))
         log_laws, fitted = tails.log_weights, scores @ basis.swapaxes(1, 2) @ basis
-        factor = skewness_factor(fitted, scores - fitted).T
+        factor = skewness_factor(fitted, scores - fitted).T / persistence_factor(scan.fit, time)
     unexplained = _unexplained(scores, terms, basis)
     # Subtraction cannot tell how little a huge change leaves.
     unexplained[0, 0] = np.maximum((left**2).sum(axis=1) / scan.gls.rss, ROUNDING**2).clip(max=1)

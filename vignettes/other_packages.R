@@ -1,0 +1,40 @@
+# Prints the numbers of strucchange and segmented that other_packages.py quotes and checks.
+#
+#   python -c "import polycp; polycp.datasets.macrodata().to_csv('macro.csv')"
+#   Rscript other_packages.R
+suppressMessages({library(strucchange); library(segmented)})
+say <- function(name, x) cat(name, ":", format(as.vector(x), digits = 9), "\n")
+set.seed(1)
+macro <- read.csv("macro.csv")
+say("versions", sapply(c("strucchange", "segmented"), function(x) format(packageVersion(x))))
+
+bp <- breakpoints(Nile ~ 1, h = 15)
+say("two breaks", breakpoints(bp, breaks = 2)$breakpoints)
+say("RSS", summary(bp)$RSS["RSS", ])
+say("coef", coef(bp, breaks = 2))
+say("breakfactor", table(breakfactor(bp, breaks = 2)))
+say("confint", confint(bp)$confint)
+for (formula in c(unemp ~ 1, unemp ~ t, infl ~ 1, infl ~ t, realint ~ 1, realint ~ t))
+  say(paste("BIC", deparse(formula)), breakpoints(formula, data = macro, h = 0.15)$breakpoints)
+for (type in c("supF", "aveF", "expF", "OLS-CUSUM"))
+  say(type, unlist(sctest(realint ~ t, data = macro, type = type)[c("statistic", "p.value")]))
+robust <- function(x, ...) vcovHC(x, type = "HC0")
+say("supF, HC0", sctest(Fstats(realint ~ t, data = macro, vcov. = robust))$statistic)
+past <- data.frame(y = Nile[1:25])
+alarm <- monitor(mefp(y ~ 1, data = past), data = data.frame(y = c(Nile)), verbose = FALSE)
+say("mefp", 1870 + alarm$breakpoint)
+
+knots <- function(name, fit) say(name, c(fit$psi[, "Est."], deviance(fit)))
+fit <- segmented(lm(log(cpi) ~ t, macro), ~ t, npsi = 2)
+knots("two knots", fit)
+say("slopes", slope(fit)$t[, "Est."])
+say("confint", confint(fit))
+say("APC", slope(fit, APC = TRUE)$t[, "Est."])
+say("AAPC", c(aapc(fit)[1], aapc(fit, exp.it = TRUE)[1]))
+knots("a covariate", segmented(lm(log(cpi) ~ t + unemp, macro), ~ t))
+macro$u <- macro$t - 1959
+knots("flat first", segmented(lm(realgovt ~ 1, macro), ~ u, psi = 20))
+knots("through the origin", segmented(lm(realgdp ~ u - 1, macro), ~ u))
+knots("Poisson", segmented(glm(round(cpi) ~ t, poisson, macro), ~ t))
+say("Davies", davies.test(lm(realint ~ t, macro), ~ t)$p.value)
+say("selgmented", selgmented(lm(realint ~ t, macro), ~ t, msg = FALSE)$psi[, "Est."])

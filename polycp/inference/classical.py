@@ -1,8 +1,7 @@
 """The classical tests for one change in a regression, scaled as R's strucchange scales them.
 
-The null hypothesis is that no coefficient changes. supF (Andrews 1993), aveF and expF (Andrews and
-Ploberger 1994) are against one change in all of them, at an unknown row. OLS-CUSUM (Ploberger and
-Krämer 1992) is against any change that moves the mean of the residuals.
+The null hypothesis is that no coefficient changes. supF, aveF and expF are against one change in
+all of them, at an unknown row. OLS-CUSUM is against any change that moves the residuals' mean.
 """
 
 from collections.abc import Callable

@@ -96,6 +96,10 @@ def monitor(analysis: Analysis, newdata: Any, level: float) -> pd.DataFrame:
             "The history's outliers are set aside, but new rows never are. One more of them can "
             "raise an alarm; outliers='keep' would count them as noise."
         )
+    if new.trials is not None and new.trials.max() == 1:
+        warn(
+            "With one trial in each row, false alarms are too frequent. Add up the rows in batches."
+        )
     columns = {
         "observed": found.observed,
         "expected": found.expected,

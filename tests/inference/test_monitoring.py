@@ -127,6 +127,16 @@ def test_bad_new_rows_are_refused_or_named():
         polycp.fit("y ~ t", data[:100].assign(y=data["t"])).monitor(new)
 
 
+def test_what_breaks_the_level_is_warned_of():
+    data = series()
+    wild = polycp.fit("y ~ poly(t, 0)", data[:100].assign(y=data["y"].mask(data["t"] == 9, 99.0)))
+    with pytest.warns(polycp.PolycpWarning, match="new rows never are"):
+        wild.monitor(data[100:])
+    single = polycp.fit("I(y > 20) ~ poly(t, 0)", data[:100], family="binomial")
+    with pytest.warns(polycp.PolycpWarning, match="one trial in each row"):
+        single.monitor(data[100:])
+
+
 def test_the_plot_marks_the_alarms_at_their_dates():
     from matplotlib import dates
 

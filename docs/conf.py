@@ -13,7 +13,8 @@ from polycp import __version__
 MENU = {
     "Worked analyses": "vignettes/README reports/README",
     "Guide": "docs/assumptions docs/reference docs/formulas docs/files docs/degrees docs/joins "
-    "docs/effects docs/counts docs/units docs/reports docs/many docs/cli docs/upgrading docs/api",
+    "docs/effects docs/counts docs/units docs/regressions docs/monitoring "
+    "docs/reports docs/many docs/cli docs/upgrading docs/api",
     "Methods": "docs/methods docs/search docs/penalty docs/default docs/inference docs/sources",
     "Measurements": "docs/accuracy docs/coverage docs/speed",
     "Contributing": "docs/code",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from polycp.design.design import Design
-from polycp.design.formula.syntax import columns_in, lags_in, sources_in
+from polycp.design.formula.syntax import Node, columns_in, lags_in, sources_in
 from polycp.design.formula.values import numbers, uncoded
 from polycp.sample import Floats, Ints
 
@@ -32,7 +32,8 @@ class Feedback:
     def of(cls, design: Design) -> "Feedback":
         """Find the terms of a design."""
         sample, response = design.sample, set(sources_in(design.terms.response))
-        plain, others = [], []
+        plain: list[Node] = []
+        others: list[Node] = []
         for coding, lags in (
             (design.changing_coding, sample.lags),
             (design.fixed_coding, sample.fixed_lags),

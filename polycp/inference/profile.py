@@ -52,7 +52,7 @@ class Profile:
         if not np.isfinite(radius):
             return np.nan
         z = _least(
-            lambda z: z @ z / (1 + (value / size) ** 2),
+            lambda z: float(z @ z) / (1 + (value / size) ** 2),
             lambda z: -np.sign(value) * np.arcsinh(self.function(self._at(z)) / size),
             -value * slope / size**2,
         )
@@ -65,7 +65,7 @@ class Profile:
         value, size = function(self.estimate), float(np.linalg.norm(ascent))
         z = _least(
             lambda z: -side * np.arcsinh((function(self._at(z)) - value) / size),
-            lambda z: radius**2 - z @ z,
+            lambda z: radius**2 - float(z @ z),
             radius * ascent / size,
         )
         end = function(self._at(z * min(radius / np.linalg.norm(z), 1.0)))

@@ -148,11 +148,6 @@ def _rows(analysis: Analysis, newdata: Any) -> tuple[NewRows, Points]:
     else:
         rows = design.new_rows(newdata)
         _warn_if_far(analysis, rows.t)
-        if design.ordered.histories and (count := len(rows.index) - len(rows.positions)):
-            warn(
-                f"{count:,} predictions are NaN: their rows lack a lag or another value. To "
-                "follow the response's lags beyond the data, use forecast()."
-            )
     return rows, Points(rows.t, rows.covariates, rows.fixed)
 
 

@@ -1,4 +1,4 @@
-"""``polycp monitor``, and the tables of monitoring and of the classical tests."""
+"""``polycp monitor``, and the table of the same name."""
 
 import io
 import re
@@ -70,12 +70,3 @@ def test_bad_input_is_status_two(run, command, message):
     done = run(command)
     assert done.status == 2
     assert message in done.err
-
-
-def test_a_classical_test_is_written_with_its_caution(run, data):
-    done = run("fit data.csv 'y ~ t' --table test=- --method aveF --trim 0.2")
-    row, want = (
-        pd.read_csv(io.StringIO(done.out)).iloc[0],
-        polycp.fit("y ~ t", data).test("aveF", 0.2),
-    )
-    assert (row["statistic"], row["caution"]) == (pytest.approx(want.statistic), want.caution)

@@ -150,8 +150,6 @@ def test_lags_that_cannot_be_followed_say_so(formula, family):
     with pytest.raises(polycp.DataError, match="Step 2 of the forecast lacks a lag"):
         result.forecast(3)
     assert "leaves out what they carry on" in words(result)
-    with pytest.warns(polycp.PolycpWarning, match="1 predictions are NaN"):
-        result.predict([160, 161])
 
 
 def test_errors_are_independent_until_the_residuals_reject_that():

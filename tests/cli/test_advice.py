@@ -45,7 +45,7 @@ def test_every_message_names_real_flags_with_values_that_they_take():
     for message in map(in_flags, texts):
         assert not re.search(r"--[a-z-]+ [.,]", message), message
         for name, value in re.findall(rf"(?<![-\w])(--[a-z][-a-z]*)(?: ({VALUE}))?", message):
-            assert name in {*FLAGS, "--help", "--out"}, message
+            assert name in {*FLAGS, "--help", "--out", "--since"}, message
             if value and UNKNOWN not in value and name in FLAGS:
                 option = FLAGS[name]
                 given = {option.name: option.type.convert(shlex.split(value)[0], option, None)}

@@ -64,10 +64,11 @@ def test_dates_are_read_and_written_as_dates(run):
 
 
 @pytest.mark.parametrize("by", ["", "--by g"])
-def test_every_table_is_written(run, by):
+def test_every_table_is_written(run, data, by):
     names = [name for name in TABLES if by or name not in OF_GROUPS]
     tables = " ".join(f"--table {name}={name}.csv" for name in names)
-    done = run(f"fit data.csv 'log(y + 50) ~ poly(t, 1)' -q {by} {tables}")
+    data.tail(20 if by else 10).assign(t=lambda x: x["t"] + 20).to_csv("new.csv", index=False)
+    done = run(f"fit data.csv 'log(y + 50) ~ poly(t, 1)' -q {by} {tables} --newdata new.csv")
     assert (done.status, done.out) == (0, "")
     written = {name: pd.read_csv(f"{name}.csv") for name in names}
     assert written["changepoints"]["changepoint"].tolist() == ([41, 42] if by else [41])

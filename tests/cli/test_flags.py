@@ -200,6 +200,13 @@ def test_a_bad_value_is_named(run, given, message):
     assert message in done.err
 
 
+def test_a_classical_test_is_written_with_its_caution(run, data):
+    done = run("fit data.csv 'y ~ t' --table test=- --method aveF --trim 0.2")
+    row = pd.read_csv(io.StringIO(done.out)).iloc[0]
+    want = polycp.fit("y ~ t", data).test("aveF", 0.2)
+    assert (row["statistic"], row["caution"]) == (pytest.approx(want.statistic), want.caution)
+
+
 def test_no_flag_is_left_untried():
     tried = inspect.getsource(inspect.getmodule(words)) + "--sheet --n-jobs"  # In test_manual.py.
     tried += "--unit --control --baseline --group"  # In test_unit_flags.py.

@@ -113,7 +113,8 @@ def test_the_finding_names_all_that_clearly_moves(series, tmp_path, blank_figure
     t, x = series["t"], series["x"]
     data = series.assign(y=(t >= 100) * (5 - 0.5 * (t - 100) + 2 * x))
     text = text_of(polycp.fit("y ~ poly(t, 1) + x", data).report(tmp_path / "report.html"))
-    assert "the level rises by 5 where the covariates are zero, and the slope falls" in text
+    step = f"{5 + 2 * x.mean():.10g}"
+    assert f"fitted mean rises by {step}, at the covariates' means, and the slope falls" in text
     assert "by 0.5 per unit of t, from 0 to -0.5, and the coefficient of x rises by 2." in text
 
 

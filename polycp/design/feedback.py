@@ -45,7 +45,7 @@ class Feedback:
         bent = [x.text for x in lags_in(*others) if response.intersection(sources_in(x))]
         columns = tuple(dict.fromkeys((*columns_in(*plain), *bent)))
         apart = set(columns).isdisjoint(columns_in(*others)) and not bent
-        is_series = bool(plain) and bool((np.diff(sample.t) > 0).all())
+        is_series = bool(plain) and design.ordered.times.is_unique
         return cls(design, columns, is_series and apart and sample.family == "gaussian")
 
     @property

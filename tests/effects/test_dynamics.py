@@ -12,6 +12,7 @@ from statsmodels.stats.diagnostic import acorr_breusch_godfrey
 from statsmodels.tsa.ar_model import AutoReg
 
 import polycp
+from polycp.inference.dynamics import LaggedCounterfactual
 from polycp.inference.estimates import Mixture
 from polycp.inference.profile import Profile
 from polycp.noise.serial import ORDER, breusch_godfrey
@@ -51,6 +52,16 @@ def test_an_impact_is_the_gap_between_two_recursions():
     assert row["total"] == pytest.approx((new - old).sum())
     assert row["percent"] == pytest.approx(100 * (new.sum() / old.sum() - 1))
     assert row["conf_low"] < lfilter([1], [1, -0.7], np.ones(40)).mean() < row["conf_high"]
+
+
+def test_an_earlier_segment_can_be_carried_past_the_next():
+    data = series()
+    result = polycp.fit("y ~ lag(y)", data, changepoints=[80, 110], **PLAIN)
+    first, second, third = result.coef().to_numpy()
+    old = by_hand(data, 80, 160, lambda i, y: first @ [1, y[-1]])
+    new = by_hand(data, 80, 160, lambda i, y: (second if i < 110 else third) @ [1, y[-1]])
+    found = LaggedCounterfactual(result._analysis, 0, slice(109, 159), 0.95)
+    assert found.paths() == pytest.approx(np.array([new, old])[:, 30:])
 
 
 def test_the_path_runs_through_missing_rows():

@@ -20,8 +20,8 @@ class Feedback:
     columns : tuple of str
         The columns that hold those values, made by ``lag()`` or by hand.
     is_linear : bool
-        Whether there are such terms, the fit is least squares, and each is the response itself
-        some rows earlier. Only then does the mean follow the model's own recursion.
+        Whether there are such terms, one series is fitted by least squares, and each is the
+        response itself some rows earlier. Only then does the mean follow a recursion.
     """
 
     design: Design
@@ -45,7 +45,7 @@ class Feedback:
         bent = [x.text for x in lags_in(*others) if response.intersection(sources_in(x))]
         columns = tuple(dict.fromkeys((*columns_in(*plain), *bent)))
         apart = set(columns).isdisjoint(columns_in(*others)) and not bent
-        is_series = bool(plain) and design.ordered.times.is_unique
+        is_series = bool(plain) and design.pooling is None and design.ordered.times.is_unique
         return cls(design, columns, is_series and apart and sample.family == "gaussian")
 
     @property

@@ -14,6 +14,7 @@ import numpy as np
 from polycp.errors import DataError, OptionError, suggest
 from polycp.families import FAMILIES, without_offset
 from polycp.inference import null_laws, wald
+from polycp.inference.analysis import Analysis
 from polycp.sample import Floats, Ints, Sample
 from polycp.search import CostCache
 from polycp.trend.covariance import COV_TYPES, CovarianceRule
@@ -75,6 +76,13 @@ class ClassicalTest:
         while self._path_tail(high) > 1 - level:
             high *= 2
         return float(brentq(lambda x: self._path_tail(x) - (1 - level), 0.0, high, xtol=1e-8))
+
+
+def classical_test_of(analysis: Analysis, method: str, trim: float = TRIM) -> ClassicalTest:
+    """Return `classical_test` of a fit's rows, under its ``cov_type``."""
+    if analysis.design.pooling is not None:
+        raise OptionError(f"{method} is for one series, so it cannot have unit=.")
+    return classical_test(analysis.sample, analysis.options.covariance, method, trim)
 
 
 def classical_test(

@@ -45,7 +45,7 @@ def follows_lags(analysis: Analysis, what: str) -> bool:
         warn(
             f"The {what} takes {', '.join(feedback.columns)} as given, so it looks one step ahead "
             "and leaves out what the lags carry on. They are followed only in a least squares fit "
-            "whose lagged terms are the response itself, as in log(y) ~ lag(log(y))."
+            "of one series, whose lagged terms are the response itself, as in log(y) ~ lag(log(y))."
         )
     return feedback.is_linear
 
@@ -228,15 +228,21 @@ def forecast(
 
 @dataclass(frozen=True, eq=False)
 class LaggedCounterfactual:
-    """The fitted path beside the one that segment ``old`` would have given, over these rows.
+    """The path after change ``k`` beside that of the segment before, or the first, on these rows.
 
     Both set out from the values observed at the end of that segment, and from its last noise.
     """
 
     analysis: Analysis
-    old: int
+    k: int
     rows: slice
     level: float
+    from_first: bool = False
+
+    @property
+    def old(self) -> int:
+        """The segment that is carried on."""
+        return 0 if self.from_first else self.k
 
     def paths(self, coefficients: Floats | None = None) -> Floats:
         """Return the new path and the old one; by default, at the estimates."""

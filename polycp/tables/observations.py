@@ -89,6 +89,11 @@ def monitor(analysis: Analysis, newdata: Any, level: float) -> pd.DataFrame:
     """Return a row for each new time, with the evidence that the last trend has been left."""
     if newdata is None:
         raise OptionError("Monitoring needs the new rows, with their response, as newdata=.")
+    if analysis.design.pooling is not None:
+        raise OptionError(
+            "Monitoring is of one series, so it cannot have unit=. Fit the units' mean, or each "
+            "unit with fit_many."
+        )
     new, times = later_sample(analysis.design, newdata)
     found = watch(analysis, new, level)
     if len(analysis.noise.outliers):
@@ -134,8 +139,8 @@ def _future_rows(analysis: Analysis, times: pd.Index, newdata: Any) -> tuple[New
         raise DataError(
             f"Step {lacking[0] + 1} of the forecast lacks a lag or another value. Ask for fewer "
             "steps, or give every step's values as newdata=. The response's own lags are forecast "
-            "only in a least squares fit whose lagged terms are the response itself, as in "
-            "log(y) ~ lag(log(y))."
+            "only in a least squares fit of one series, whose lagged terms are the response "
+            "itself, as in log(y) ~ lag(log(y))."
         )
     _warn_if_far(analysis, rows.t)
     return rows, Points(rows.t, rows.covariates, rows.fixed)

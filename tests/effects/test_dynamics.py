@@ -12,7 +12,6 @@ from statsmodels.stats.diagnostic import acorr_breusch_godfrey
 from statsmodels.tsa.ar_model import AutoReg
 
 import polycp
-from polycp.inference.dynamics import LaggedCounterfactual
 from polycp.inference.estimates import Mixture
 from polycp.inference.profile import Profile
 from polycp.noise.serial import ORDER, breusch_godfrey
@@ -60,8 +59,21 @@ def test_an_earlier_segment_can_be_carried_past_the_next():
     first, second, third = result.coef().to_numpy()
     old = by_hand(data, 80, 160, lambda i, y: first @ [1, y[-1]])
     new = by_hand(data, 80, 160, lambda i, y: (second if i < 110 else third) @ [1, y[-1]])
-    found = LaggedCounterfactual(result._analysis, 0, slice(109, 159), 0.95)
-    assert found.paths() == pytest.approx(np.array([new, old])[:, 30:])
+    effects = result.impact(baseline="first")["effect"].to_numpy()
+    assert effects == pytest.approx([(new - old)[:30].mean(), (new - old)[30:].mean()])
+
+
+def test_several_units_are_neither_followed_nor_monitored():
+    data = pd.concat([series(seed=k).assign(who=k) for k in range(4)])
+    result = polycp.fit("y ~ lag(y)", data, order_by="t", unit="who", changepoints=[80])
+    with pytest.warns(polycp.PolycpWarning, match="one step ahead"):
+        result.impact()
+    with pytest.raises(polycp.DataError, match="must bring their own lag"):
+        result.forecast(3, newdata={"who": [0] * 3})
+    with pytest.raises(polycp.OptionError, match="cannot have unit="):
+        result.monitor(data.assign(t=data["t"] + 160))
+    with pytest.raises(polycp.OptionError, match="cannot have unit="):
+        result.test("supF")
 
 
 def test_the_path_runs_through_missing_rows():

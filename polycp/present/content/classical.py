@@ -1,7 +1,7 @@
 """The classical test that referees expect, beside the package's own."""
 
 from polycp.errors import PolycpError
-from polycp.inference.classical import TRIM, classical_test
+from polycp.inference.classical import TRIM, classical_test_of
 from polycp.inference.null_laws import SMALLEST
 from polycp.inference.significance import ChangeTest
 from polycp.present.document import Block, Heading, Paragraph, Table
@@ -21,7 +21,7 @@ def tests_for_any_change(view: View, own: ChangeTest | None) -> list[Block]:
     if rule.cov_type != "nonrobust" and view.sample.n > _MOST_ROBUST_ROWS:
         return [heading, Paragraph('supF is slow here. Use result.test(method="supF") for it.')]
     try:
-        test = classical_test(view.sample, rule, "supF")
+        test = classical_test_of(view.analysis, "supF")
     except PolycpError as error:
         return [heading, Paragraph(f"There is no supF for this fit. {error}")]
     errors = {"nonrobust": "independent, of one variance", "HAC": "correlated (HAC)"}

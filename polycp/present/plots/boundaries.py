@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from polycp.inference.classical import classical_test
+from polycp.inference.classical import classical_test_of
 from polycp.present.plots import marks
 from polycp.present.plots.canvas import CHANGE, CHANGE_LINE, DATA, FIT, fitted_in, label_axes
 from polycp.present.plots.thinning import outline, scatter
@@ -18,7 +18,7 @@ from polycp.sample import Floats
 
 def draw_test(ax: Axes, view: View, method: str, trim: float) -> None:
     """Draw F at each split, or the running sum of the residuals."""
-    test = classical_test(view.sample, view.analysis.options.covariance, method, trim)
+    test = classical_test_of(view.analysis, method, trim)
     is_sum, t = method == "cusum", view.sample.t[test.rows]
     timeline = marks.time_axis(ax, view, "OLS-CUSUM" if is_sum else "F statistic")
     kept = outline(t, test.values)

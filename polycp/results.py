@@ -15,7 +15,7 @@ from polycp.inference import stacked
 from polycp.inference.analysis import Analysis
 from polycp.inference.cautions import cautions
 from polycp.inference.changes import changes, price_splits
-from polycp.inference.classical import TRIM, ClassicalTest, classical_test
+from polycp.inference.classical import TRIM, ClassicalTest, classical_test_of
 from polycp.inference.curves import is_abrupt
 from polycp.inference.noise import NoiseModel
 from polycp.inference.segments import Segment, segments
@@ -319,8 +319,7 @@ class Results(StatsmodelsNames):
         ``n_simulations`` has no effect, and is accepted for older programs.
         """
         if method is not None:
-            analysis = self._analysis
-            return classical_test(analysis.sample, analysis.options.covariance, method, trim)
+            return classical_test_of(self._analysis, method, trim)
         if trim != TRIM:
             raise OptionError("trim is for the classical tests, such as method='supF'.")
         return any_change_test(self._analysis, whole_number(n_simulations, "n_simulations", 19))

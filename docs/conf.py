@@ -15,7 +15,8 @@ MENU = {
     "Guide": "docs/assumptions docs/reference docs/formulas docs/files docs/degrees docs/joins "
     "docs/effects docs/counts docs/units docs/regressions docs/monitoring "
     "docs/reports docs/many docs/cli docs/upgrading docs/api",
-    "Methods": "docs/methods docs/search docs/penalty docs/default docs/inference docs/sources",
+    "Methods": "docs/methods docs/search docs/penalty docs/default docs/screening "
+    "docs/inference docs/sources",
     "Measurements": "docs/accuracy docs/coverage docs/speed",
     "Contributing": "docs/code",
 }

@@ -17,6 +17,7 @@ import numpy as np
 from polycp.errors import OptionError
 from polycp.families import family_name
 from polycp.noise import KINDS
+from polycp.screening.holidays import check_holidays
 from polycp.trend.covariance import COV_TYPES, CovarianceRule
 
 Check = Callable[[Any, str], Any]
@@ -205,6 +206,10 @@ class Options:
         "auto", _season, "auto|none|PERIOD,...",
         "A repeating pattern common to all segments: found from the calendar or the data, none, "
         "or one or more periods in time steps.",
+    )  # fmt: skip
+    holidays: tuple[str, ...] | None = _option(
+        None, check_holidays, "CODE,DATE,...",
+        "Dates, or a country's code such as US or DE-BY. They join the season, in forecasts too.",
     )  # fmt: skip
     outliers: str = _option(
         "auto", _words("auto", "keep"), "auto|keep",

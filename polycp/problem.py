@@ -10,6 +10,7 @@ from polycp.design import MAX_DEGREE, Design
 from polycp.errors import OptionError
 from polycp.options import Options, is_real
 from polycp.sample import Floats, Sample
+from polycp.screening.calendar import require_holidays
 from polycp.search import Limits
 
 
@@ -28,6 +29,9 @@ def prepare(design: Design, options: Options) -> Design:
         _check_continuity(options.continuity, options.listed_degrees or (sample.degree,) * 2)
     if options.between is not None:
         sample = replace(sample, between=_ranges(design, options.between))
+    if options.holidays is not None:
+        sample = replace(sample, holidays=options.holidays)
+        require_holidays(sample, design.axis.name)
     sample = with_default_size(sample, options)
     return design if sample is design.sample else replace(design, sample=sample)
 

@@ -308,6 +308,14 @@ class Results(StatsmodelsNames):
         """
         return tables.evidence(self._analysis)
 
+    def variance_changes(self, level: float = 0.95) -> pd.DataFrame:
+        """Return a row per change in the noise's variance that is significant at 5%.
+
+        ``lower`` and ``upper`` bound its time. The test uses ranks and allows for the search.
+        ``sd_before`` and ``sd_after`` are of the residuals, or of their steps if they wander.
+        """
+        return tables.variance_changes(self._analysis, check_level(level))
+
     def test(
         self, method: str | None = None, trim: float = TRIM, *, n_simulations: int = 999
     ) -> ChangeTest | ClassicalTest:
@@ -421,7 +429,8 @@ class Results(StatsmodelsNames):
 
         Parameters
         ----------
-        kind : {"fit", "residuals", "qq", "acf", "profile", "path", "coef", "compare", "impact"}
+        kind : {"fit", "residuals", "variance", "qq", "acf", "profile", "path", "coef",
+                "compare", "impact"}
             Or ``"supF"`` or ``"cusum"``, for the path of that `test`; or ``"monitor"``.
         ax : Axes, optional
             Where to draw; by default, in a new figure.

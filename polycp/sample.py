@@ -1,5 +1,6 @@
 """The ordered arrays that every numerical layer works on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -47,6 +48,10 @@ class Sample:
         The time at which the first piece is zero, if it is held to that.
     day : float or None
         The length of a day in units of ``t``, if the times are on a calendar.
+    days : callable or None
+        Turns times into local days since 1970, if they are dates.
+    holidays : tuple of str
+        Countries' codes and ISO dates, whose days join the season.
     is_time : bool
         Whether ``t`` is time, along which noise may be correlated; not so a dose or an age.
     lags, fixed_lags : tuple of (column, lag)
@@ -70,6 +75,8 @@ class Sample:
     between: tuple[tuple[float, float], ...] = ()
     origin: float | None = None
     day: float | None = None
+    days: Callable[[Floats], Ints] | None = None
+    holidays: tuple[str, ...] = ()
     is_time: bool = True
     lags: tuple[tuple[int, int], ...] = ()
     fixed_lags: tuple[tuple[int, int], ...] = ()

@@ -54,6 +54,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
         for name in ("fixed", "changepoints", "between", "control")
     },
     **{name: {"type": Numbers()} for name in ("season", "degrees")},
+    "holidays": {"type": lambda text: text.split(",")},
     "min_size": {"type": as_number},
     "knots_on_rows": {"is_flag": True},
 }

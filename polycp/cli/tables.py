@@ -59,6 +59,7 @@ _OF_A_FIT: dict[str, Callable[[Results, Arguments], pd.DataFrame]] = {
     "changepoint_intervals": lambda fit, x: fit.changepoint_intervals(x.level),
     "changepoint_tests": lambda fit, x: fit.changepoint_tests(),
     "evidence": lambda fit, x: fit.evidence(),
+    "variance_changes": lambda fit, x: fit.variance_changes(x.level),
     "segments": lambda fit, x: segments_of(fit),
     "coef": lambda fit, x: with_unit(fit, fit.coef()),
     "tidy": lambda fit, x: with_unit(fit, fit.tidy(level=x.level)),

@@ -127,6 +127,7 @@ def build_design(
         trials=trials,
         min_duration=shortest,
         day=None if axis.seconds is None else 86400 / axis.seconds,
+        days=axis.days if axis.per_year else None,
         is_time=time is None or is_time_axis(axis, len(columns.frame)),
         lags=_own_lags(covariates, response, rows, unit),
         fixed_lags=_own_lags(fixed_columns, response, rows, unit),

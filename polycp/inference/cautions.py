@@ -1,16 +1,21 @@
 """What could overturn a fit, and what to try. A new caution is a function, listed in `CHECKS`."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from polycp.inference.analysis import Analysis, remembered
 from polycp.inference.changes import changes, price_splits
+from polycp.inference.coefficients import of_jump, of_segment
+from polycp.inference.contrast import contrast
 from polycp.inference.deviance import Finding, family_findings
+from polycp.inference.effects import Counterfactual
+from polycp.inference.significance import evidence_of
 from polycp.inference.stacked import unnamed_units
 from polycp.inference.variance import local_variance
 from polycp.noise import INDEPENDENT, Posterior
+from polycp.sample import Floats
 from polycp.screening import Screening, screen
 
 _FEWEST_DF = 10
@@ -18,6 +23,9 @@ _FEWEST_DF = 10
 _NOTABLE = 0.25
 # So many short segments are tried shorter, and must then gain this many variances.
 _MOST_SHORT, _CLEARLY = 20, 4.0
+# Up to this many changes are examined one by one. A bend before one is tested at this level.
+_MOST_EXPLAINED, _BEND_LEVEL = 5, 0.01
+_BENDS = ("level", "a constant", "a line"), ("straight", "a line", "a quadratic")
 
 
 @dataclass(frozen=True)
@@ -105,7 +113,7 @@ def _season(analysis: Analysis) -> Iterator[Finding]:
                 "pass for them. Try season='auto'.",
                 (),
             )
-    elif analysis.noise.season.cycles and _is_least_squares(analysis) and _is_inflated(analysis):
+    elif analysis.noise.season.names and _is_least_squares(analysis) and _is_inflated(analysis):
         yield (
             "seasonality",
             f"The tests allow for a season ({' and '.join(analysis.noise.season.names)}), but the "
@@ -177,8 +185,6 @@ def _uneven_variance(analysis: Analysis) -> Iterator[Finding]:
     spread = (analysis.findings if ignored else analysis.screening).spread
     if spread is None or not (ignored or analysis.options.cov_type == "nonrobust"):
         return
-    start = int(spread.argmax())
-    stop = start + int(np.append(spread[start:] != spread[start], True).argmax())
     harm = (
         "The noise was taken as even, so changes there may be false. Try noise='auto'."
         if ignored
@@ -186,13 +192,77 @@ def _uneven_variance(analysis: Analysis) -> Iterator[Finding]:
     )
     yield (
         "changing_variance",
-        f"The noise is loudest from {{}} to {{}}, at {spread.max() / spread.min():.2g} times its "
-        f"quietest. {harm}",
-        (start, stop - 1),
+        f"The noise is loudest in the stretch about {{}}. {harm}",
+        (_loudest(spread),),
     )
 
 
-CHECKS = [_correlation, _season, _outliers, _min_size, _uneven_variance, unnamed_units]
+def _loudest(spread: Floats) -> int:
+    """Return the middle row of the first stretch with the largest spread."""
+    start = int(spread.argmax())
+    return start + int(np.append(spread[start:] != spread[start], True).argmax()) // 2
+
+
+def _bend_before(analysis: Analysis) -> Iterator[Finding]:
+    """Refit with one more degree, and see what a bend before a known change does to its impact."""
+    sample, trend = analysis.noise.sample, analysis.trend
+    is_plain = trend.degrees is None and not trend.joined and sample.degree in (0, 1)
+    if not (analysis.known and is_plain and 0 < trend.count <= _MOST_EXPLAINED):
+        return
+    edges, degree = analysis.sample.edges(analysis.indices).tolist(), sample.degree + 1
+    bent = analysis.but(sample=replace(analysis.sample, degree=degree), screening=analysis.findings)
+    for k in range(trend.count):
+        if len(np.unique(analysis.sample.t[edges[k] : edges[k + 1]])) < _FEWEST_DF:
+            continue
+        p_value = contrast(bent, of_segment(bent, k), 0.95, adjust=True).p_value[degree]
+        if p_value <= _BEND_LEVEL:
+            rows = slice(*edges[k + 1 : k + 3])
+            own, other = (Counterfactual(x, k, rows, 0.95).effect for x in (analysis, bent))
+            if not np.isfinite(own - other):
+                continue
+            fault, used, cure = _BENDS[sample.degree]
+            yield (
+                "bend_before",
+                f"The trend before {{}} is not {fault}, yet impact() carries {used} on. With "
+                f"{cure} carried on, the effect would be {other:.3g} in place of {own:.3g}. Raise "
+                "the degree, or start the data later.",
+                (edges[k + 1],),
+            )
+
+
+def _unclear_size(analysis: Analysis) -> Iterator[Finding]:
+    sample, count = analysis.sample, analysis.trend.count
+    if sample.degree < 0 or sample.covariates.size or count > _MOST_EXPLAINED:
+        return
+    rows = []
+    for k in range(count):
+        if evidence_of(analysis, k).confirmed:
+            p_values = contrast(analysis, of_jump(analysis, k), 0.95, adjust=True).p_value
+            if (p_values >= 0.05).any() and not (p_values < 0.05).any():
+                rows.append(int(analysis.indices[k]))
+    if rows:
+        reasons = ["they take its terms one at a time"] * (sample.degree > 0)
+        reasons += ["they allow for its place being uncertain"] * (not analysis.known)
+        reasons += ["they weigh the kinds of noise in another way"] * (not reasons)
+        yield (
+            "unclear_size",
+            f"The change at {{}}{_more(rows, 'change')} is confirmed, yet each 95% interval of its "
+            f"size holds zero. Unlike the test, {', and '.join(reasons)}. Something changes, but "
+            "the data do not tell by how much.",
+            (rows[0],),
+        )
+
+
+CHECKS = [
+    _correlation,
+    _season,
+    _outliers,
+    _min_size,
+    _uneven_variance,
+    unnamed_units,
+    _bend_before,
+    _unclear_size,
+]
 
 
 @remembered

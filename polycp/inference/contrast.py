@@ -42,6 +42,8 @@ class Quantities:
         season's. Those left out at the end count as zero.
     follows_knots : bool
         Whether ``on_segments`` must be asked again when a knot moves and the pieces stay.
+    constant : ndarray or float
+        What is added to each quantity.
     """
 
     first: int
@@ -49,6 +51,7 @@ class Quantities:
     on_segments: Callable[[TrendFit], Floats]
     on_fixed: Floats | None = None
     follows_knots: bool = False
+    constant: Floats | float = 0.0
 
     def matrices(self, regression: TrendFit) -> tuple[Floats, Floats]:
         """Return what multiplies the segments' coordinates, and the estimable fixed terms."""
@@ -63,7 +66,7 @@ class Quantities:
         segments, fixed = self.matrices(regression)
         own = slice(*regression.space.offsets[[self.first, self.stop]])
         shared = regression.fixed_coef[regression.fixed.estimable]
-        values = segments @ regression.coordinates[own] + fixed @ shared
+        values = segments @ regression.coordinates[own] + fixed @ shared + self.constant
         rounding = _rounding(regression, self.first, self.stop)
         if not rounding:
             return values

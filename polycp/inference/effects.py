@@ -1,6 +1,6 @@
 """The size of a change: its impact against the old trend, and percent change in a logged one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,12 @@ class Counterfactual:
         """The piece that is carried on."""
         return 0 if self.from_first else self.k
 
+    @property
+    def effect(self) -> float:
+        """The mean difference alone, which is much quicker than its interval."""
+        new, old = self.analysis.family.inverse(self._curves()).mean(axis=1)
+        return float(new - old)
+
     def impact(self, log_scale: float | None) -> Impact:
         """Return the mean difference. ``log_scale`` turns a logged response into natural logs."""
         if not self.analysis.family.is_gaussian:
@@ -74,30 +80,31 @@ class Counterfactual:
 
     def _impact_on_mean(self) -> Impact:
         """Compare a GLM's mean responses, whose logarithms are near linear in the coefficients."""
-        family = self.analysis.family
-        means = family.inverse(self._curves())
-        on_new, on_old = family.variance(means) / means.sum(axis=1, keepdims=True)
-        none = np.zeros_like(on_new)
-        logs = self._sums(np.array([on_new, on_new, none]), np.array([-on_old, none, on_old]))
+        family, curves = self.analysis.family, self._curves()
+        means = family.inverse(curves)
         new, old = means.mean(axis=1)
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-            factors = np.exp(np.array([logs.low, logs.high]).T - logs.estimate[:, None])
-            percent = 100 * (new / old * np.r_[1.0, factors[0]] - 1)
-            # The difference's interval is recovered from those of its two correlated terms.
-            both, first, second = logs.high - logs.low
-            correlation = np.clip((first**2 + second**2 - both**2) / (2 * first * second), -1, 1)
-            a, b = new * np.abs(factors[1] - 1), old * np.abs(factors[2, ::-1] - 1)
-            below, above = np.sqrt(np.maximum(a**2 + b**2 - 2 * correlation * a * b, 0.0))
+            slopes = family.variance(means) / means.sum(axis=1, keepdims=True)
+            # The tangents of log(new) and log(old) at the estimates.
+            at_zero = np.log([new, old]) - (slopes * (curves - self._offset)).sum(axis=1)
+            signs = np.array([[1.0, -1.0], [1.0, 0.0], [0.0, 1.0]])
+            logs = self._sums(signs[:, :1] * slopes[0], signs[:, 1:] * slopes[1], signs @ at_zero)
+            percent = 100 * np.expm1([logs.estimate[0], logs.low[0], logs.high[0]])
+            effect = np.array([new - old, _difference(logs, -1), _difference(logs, 1)])
         trials = self.analysis.sample.trials
         total = (means[0] - means[1]) * (1.0 if trials is None else trials[self.rows])
-        effect = new - old + np.array([0.0, -below, above])
         if family.is_binomial:
             effect = effect.clip(-1.0, 1.0)
         return Impact(effect, float(logs.p_value[0]), percent, float(total.sum()))
 
     @cached_property
-    def _points(self) -> Points:
-        return Points.of(self.analysis.sample)[self.rows].with_season(self.analysis)
+    def _points(self) -> tuple[Points, Points]:
+        """The rows for the new piece, and for the old one, whose season is also the old one."""
+        points, knot = (
+            Points.of(self.analysis.sample)[self.rows],
+            self.analysis.trend.knots[self.old],
+        )
+        return points.with_season(self.analysis), points.with_season(self.analysis, knot)
 
     @cached_property
     def _offset(self) -> Floats:
@@ -106,37 +113,55 @@ class Counterfactual:
 
     def _curves(self) -> Floats:
         """Return the adjusted linear predictors, new and old."""
-        pieces = (of_piece(j, self._points) for j in (self.k + 1, self.old))
+        pieces = map(of_piece, (self.k + 1, self.old), self._points)
         return np.array([adjusted_values(self.analysis, piece) for piece in pieces]) + self._offset
 
-    def _sums(self, on_new: Floats, on_old: Floats) -> Estimates:
+    def _sums(self, on_new: Floats, on_old: Floats, constant: Floats | float = 0.0) -> Estimates:
         """Return weighted sums of the two predictors, less the offset; one for each row given."""
+        new, old = self._points
 
         def on_segments(regression: TrendFit) -> Floats:
-            old, new = (regressors(regression, j, self._points) for j in (self.old, self.k + 1))
+            before = on_old @ regressors(regression, self.old, old)
+            after = on_new @ regressors(regression, self.k + 1, new)
             skipped = np.ptp(regression.space.offsets[[self.old + 1, self.k + 1]])
-            return np.hstack((on_old @ old, np.zeros((len(on_old), skipped)), on_new @ new))
+            return np.hstack((before, np.zeros((len(on_old), skipped)), after))
 
-        on_fixed = (on_new + on_old) @ self._points.fixed
-        quantities = Quantities(self.old, self.k + 2, on_segments, on_fixed)
+        on_fixed = (on_new + on_old) @ old.fixed + on_new @ (new.fixed - old.fixed)
+        quantities = Quantities(self.old, self.k + 2, on_segments, on_fixed, constant=constant)
         return contrast(self.analysis, quantities, self.level, adjust=True)
+
+
+def _difference(logs: Estimates, side: int) -> float:
+    """Return one end of the interval of new − old, given those of log(new / old) and both logs.
+
+    It is the extreme of old (new / old − 1) on the ellipse whose shadows are those three intervals,
+    and so it passes zero exactly when the ratio's end passes one.
+    """
+    own, other = (logs.high, logs.low)[::side]
+    ratio, new, old = np.abs(np.r_[own[:2], other[2]] - logs.estimate)
+    cosine = np.clip(np.nan_to_num((new**2 - ratio**2 - old**2) / (2 * ratio * old)), -1, 1)
+    angles = np.linspace(-np.pi, np.pi, 721)
+    ratios = logs.estimate[0] + side * ratio * np.cos(angles)
+    olds = logs.estimate[2] + side * old * np.cos(angles - np.arccos(cosine))
+    return float(side * np.max(side * np.exp(olds) * np.expm1(ratios)))
 
 
 def average_slope(analysis: Analysis, start: float, end: float, level: float) -> Estimates:
     """Return the trend's mean slope between two times, with its adjusted interval.
 
     The estimate is that of the user's own regression, so that it can be checked. Where there is a
-    season, or outliers pull it out of the interval, it is that of the one which allows for them.
+    season, or outliers pull it out of the interval, it is that of the one which allows for them;
+    and if that too lies outside, it is the adjusted one.
     """
     quantities = _of_average_slope(analysis, start, end)
     found, own = (
         contrast(analysis, quantities, level, adjust=True),
         quantities.values(analysis.regression),
     )
-    if analysis.noise.season.periods or own[0] < found.low[0] or own[0] > found.high[0]:
+    if analysis.noise.season.names or own[0] < found.low[0] or own[0] > found.high[0]:
         own = quantities.values(analysis.noise.regression)
-    low, high = np.minimum(found.low, own), np.maximum(found.high, own)
-    return Estimates(own, found.std_error, low, high, found.p_value)
+    # Stretching the interval to reach an estimate would part it from its p-value.
+    return replace(found, estimate=own) if found.low[0] <= own[0] <= found.high[0] else found
 
 
 def _of_average_slope(analysis: Analysis, start: float, end: float) -> Quantities:

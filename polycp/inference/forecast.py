@@ -80,7 +80,8 @@ def count_interval(
 ) -> tuple[Floats, Floats]:
     """Return prediction intervals for counts, from the negative binomial of the same variance.
 
-    ``centre`` is the expected count; ``mean`` and ``observed`` are on the log scale.
+    ``centre`` is the expected count; ``mean`` and ``observed`` are on the log scale. With a large
+    variance that law gathers at zero, so the upper end is at least that of the mean.
     """
     from scipy.stats import nbinom
 
@@ -88,9 +89,11 @@ def count_interval(
         excess = (
             np.expm1(mean.std_error**2) + observed.std_error**2 - mean.std_error**2 - 1 / centre
         )
-    size = 1 / np.clip(excess, 1e-6 / centre, 1e6)
+        highest_mean = centre * np.exp(mean.high - mean.estimate)
+    # Below this size, more variance would lower the upper quantile.
+    size = np.maximum(1 / np.clip(excess, 1e-6 / centre, 1e6), 1 - level)
     low, high = nbinom.ppf(np.array([[1 - level], [1 + level]]) / 2, size, size / (size + centre))
-    return low, high
+    return low, np.maximum(high, np.round(highest_mean))
 
 
 def _forecast(

@@ -11,8 +11,8 @@ from polycp.noise.models import AR1, WALK
 from polycp.noise.tails import Tails, least_scale
 from polycp.sample import Floats, Ints, Sample
 from polycp.screening import Screening
-from polycp.screening.season import Season
-from polycp.trend import TrendFit
+from polycp.screening.patterns import Season
+from polycp.trend import TrendFit, fit_trend
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -164,7 +164,8 @@ class NoiseModel:
         if self.uneven:
             text += " The variance is larger in some stretches, which count for less."
         if names:
-            text += f" A seasonal pattern ({' and '.join(names)}) is allowed for."
+            text += f" A seasonal pattern ({', '.join(names)}) is allowed for, and explains "
+            text += f"{self._seasonal_share} of the variation about the trend."
         if count:
             text += f" {'One outlier is' if count == 1 else f'{count:,} outliers are'} set aside."
         return text
@@ -203,6 +204,14 @@ class NoiseModel:
         if regression.dispersion_known and not self._overdispersed:
             return 1.0, math.inf
         return self.sigma**2, df
+
+    @property
+    def _seasonal_share(self) -> str:
+        """The share of the residual sum of squares that the season takes off."""
+        own = self.sample.fixed.shape[1] - self.season.columns(self.sample.t[:1]).shape[1]
+        plain = replace(self.sample, fixed=self.sample.fixed[:, :own])
+        share = 1 - self.regression.rss / (fit_trend(plain, self.regression.trend).rss or math.inf)
+        return "over 99%" if share > 0.99 else f"{max(share, 0.0):.0%}"
 
     @property
     def _overdispersed(self) -> bool:

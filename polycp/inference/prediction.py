@@ -37,9 +37,9 @@ class Points:
     def __getitem__(self, rows: Ints | Bools | slice) -> "Points":
         return Points(self.t[rows], self.covariates[rows], self.fixed[rows])
 
-    def with_season(self, analysis: Analysis) -> "Points":
+    def with_season(self, analysis: Analysis, as_of: float = np.inf) -> "Points":
         """Return the points with the columns of the season that the fit allows for."""
-        fixed = np.hstack((self.fixed, analysis.noise.season.columns(self.t)))
+        fixed = np.hstack((self.fixed, analysis.noise.season.columns(self.t, as_of)))
         return Points(self.t, self.covariates, fixed)
 
 

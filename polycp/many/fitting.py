@@ -42,6 +42,7 @@ def fit_many(
     refine: float | bool = 0.9,
     noise: str = "auto",
     season: Any = "auto",
+    holidays: Any = None,
     outliers: str = "auto",
     continuity: int | Literal["auto"] | None = None,
     degrees: Sequence[int] | Literal["auto"] | None = None,

@@ -209,6 +209,10 @@ class ManyResults(Mapping[Hashable, Results]):
         """Return a test of each change. `discoveries` allows for the number of groups."""
         return self.apply(Results.changepoint_tests)
 
+    def variance_changes(self, level: float = 0.95) -> pd.DataFrame:
+        """Return each group's `Results.variance_changes`."""
+        return self.apply(lambda result: result.variance_changes(level))
+
     def evidence(self) -> pd.DataFrame:
         """Return each group's `Results.evidence`."""
         return self.apply(Results.evidence)

@@ -16,6 +16,7 @@ from polycp.present.content.assumptions import evidence_table
 from polycp.present.content.classical import tests_for_any_change
 from polycp.present.content.comparison import comparison_table, criterion_of, verdict
 from polycp.present.content.methods import methods
+from polycp.present.content.noise import variance_figures
 from polycp.present.content.regressions import fixed_tables, segment_table
 from polycp.present.document import Block, Document, Gallery, Heading, Paragraph
 from polycp.present.survey import Survey
@@ -61,6 +62,7 @@ def write_report(
 def _front(view: View, test: ChangeTest | None) -> Iterator[Block]:
     yield findings.finding(view, 4)
     yield figures.fit_figure(view, "impact" if view.known and view.count == 1 else "fit")
+    yield from variance_figures(view)
     yield Heading("How sure we are")
     yield findings.certainty(view, test)
     yield from findings.cautions(view)

@@ -87,7 +87,7 @@ class View:
     @property
     def adds_to_model(self) -> bool:
         """Whether a season or outliers make the adjusted estimates those of another regression."""
-        return bool(self.analysis.noise.season.periods or len(self.analysis.noise.outliers))
+        return bool(self.analysis.noise.season.names or len(self.analysis.noise.outliers))
 
     @property
     def drawn(self) -> TrendFit:

@@ -13,10 +13,11 @@ from polycp.noise.clock import Clock
 from polycp.polynomials import orthonormal_polynomials
 from polycp.sample import Bools, Floats, Ints, Sample
 from polycp.screening.outliers import find_outliers
-from polycp.screening.season import Season, find_season
+from polycp.screening.patterns import Season
+from polycp.screening.robust import FEWEST_DF
+from polycp.screening.season import find_season
 from polycp.screening.variance import dither, find_spread
 
-_FEWEST_DF = 8
 _NEGLIGIBLE = 1e-8
 # Counts whose spread is below this many times their family's
 # show neither outliers nor uneven variance.
@@ -39,7 +40,7 @@ class Screening:
     @property
     def any(self) -> bool:
         """Whether anything is allowed for."""
-        return bool(self.season.cycles) or not self.is_even
+        return bool(self.season.names) or not self.is_even
 
     @property
     def is_even(self) -> bool:
@@ -57,7 +58,7 @@ class Screening:
 
     def working(self, sample: Sample) -> Sample:
         """Return the sample without its outliers, and with the season after its fixed terms."""
-        if self.season.cycles:
+        if self.season.names:
             sample = replace(sample, fixed=np.hstack((sample.fixed, self.season.columns(sample.t))))
         return sample if self.kept.all() else sample.take(self.kept)
 
@@ -71,7 +72,7 @@ class Screening:
 
     def weighted(self, sample: Sample) -> Sample:
         """Return the same rows for least squares: with the season, and weighted for the rest."""
-        if self.season.cycles:
+        if self.season.names:
             sample = replace(self, kept=np.ones_like(self.kept)).working(sample)
         if self.spread is None and self.kept.all():
             return sample
@@ -93,9 +94,9 @@ def screen(sample: Sample, season: str | tuple[float, ...] | None, outliers: str
     """Find what the options of these names ask for, and any uneven variance."""
     kept = np.ones(sample.n, dtype=bool)
     # Among several units' own rows, their own slopes would pass for outliers or uneven variance.
-    if sample.absorbed or sample.n < _FEWEST_DF + sample.n_coefficients + sample.fixed.shape[1]:
+    if sample.absorbed or sample.n < FEWEST_DF + sample.n_coefficients + sample.fixed.shape[1]:
         return Screening(Season(Clock.of(sample.t)), kept)
-    order = _shuffled_ties(sample)
+    order = shuffled_ties(sample)
     plain, least = _stabilised(sample.take(order))
     root = plain.root_weights
     deviation = np.sqrt(root[1:] ** -2.0 + root[:-1] ** -2.0)
@@ -112,12 +113,12 @@ def screen(sample: Sample, season: str | tuple[float, ...] | None, outliers: str
     if spread is not None:
         spread = spread[np.searchsorted(plain.t[usual], sample.t).clip(max=len(spread) - 1)]
         # An outlier where the variance is small is ordinary where it is large.
-        usual |= usual_rows(root / spread)
+        usual = usual_rows(root / spread)
     kept[order] = usual
     return Screening(found, kept, spread)
 
 
-def _shuffled_ties(sample: Sample) -> Ints | slice:
+def shuffled_ties(sample: Sample) -> Ints | slice:
     """Return an order of the rows in which tied ones are as if random, however they came."""
     if (np.diff(sample.t) > 0).all():
         return slice(None)

@@ -10,6 +10,8 @@ from polycp.sample import Floats
 MAD = NormalDist().inv_cdf(0.75)
 # A difference beyond this many robust standard deviations is a jump, or the edge of an outlier.
 WILD = 4.0
+#: Nothing is screened with fewer residual degrees of freedom.
+FEWEST_DF = 8
 _REWEIGHTINGS = 12
 
 

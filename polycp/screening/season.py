@@ -1,7 +1,9 @@
-"""Repeating patterns. The periodogram proposes a period, and a test in the noise decides."""
+"""Repeating patterns. Dates or the periodogram propose one, and a test in the noise decides."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 
@@ -10,11 +12,14 @@ from polycp.noise import KINDS, Noise
 from polycp.noise.clock import Clock
 from polycp.noise.gls import log_f_tail, log_sum, nested, normalised
 from polycp.sample import Floats, Sample
+from polycp.screening.calendar import Calendar
+from polycp.screening.patterns import MOST_HARMONICS, Cycle, Season
 from polycp.screening.periodogram import Periodogram, polished
-from polycp.screening.robust import robust_resid, without_jumps
+from polycp.screening.regimes import shape_changes
+from polycp.screening.robust import robust_resid, robust_sd, without_jumps
 
 _CALENDAR = {"daily": 1.0, "weekly": 7.0, "yearly": 365.2425}
-_MOST_HARMONICS, _MOST_ROUNDS = 12, 5
+_MOST_ROUNDS = 5
 # A period must repeat this often if the calendar names it, and this often if the data do.
 _KNOWN_CYCLES, _FOUND_CYCLES = 2, 4
 # A wave of more steps than this must repeat more often, or it is a matter for the trend.
@@ -26,54 +31,10 @@ _TEST_ROWS, _TEST_CYCLES = 600, 8
 # From this period on, a pattern could also be a series of regularly spaced changes.
 _LONG_PERIOD = 14
 _SIDE_BANDS = 3
-
-
-@dataclass(frozen=True)
-class Cycle:
-    """A pattern of ``period`` time steps, made of its first few harmonics."""
-
-    period: float
-    harmonics: int = 0
-    calendar: str = ""
-
-    @property
-    def most_harmonics(self) -> int:
-        """How many harmonics the time step can resolve, within reason."""
-        return min(int(self.period / 2 + 1e-9), _MOST_HARMONICS)
-
-    def waves(self, steps: Floats, harmonic: int) -> Floats:
-        """Return one harmonic's cosine and sine as rows; on whole steps the last has no sine."""
-        angle = 2 * np.pi * (steps * harmonic / self.period % 1)
-        return np.array([np.cos(angle), np.sin(angle)][: 1 if 2 * harmonic == self.period else 2])
-
-
-@dataclass(frozen=True)
-class Season:
-    """The repeating patterns that all segments share. There may be none."""
-
-    clock: Clock
-    cycles: tuple[Cycle, ...] = ()
-
-    @property
-    def periods(self) -> tuple[float, ...]:
-        """Each pattern's length in time steps."""
-        return tuple(cycle.period for cycle in self.cycles)
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """Each pattern's name, such as "yearly" or "every 12 steps"."""
-        return tuple(x.calendar or f"every {round(x.period, 2):,g} steps" for x in self.cycles)
-
-    def columns(self, t: Floats) -> Floats:
-        """Return the regressors at any times."""
-        steps = self.clock.steps(t) if self.cycles else t
-        waves = [x.waves(steps, k) for x in self.cycles for k in range(1, x.harmonics + 1)]
-        return np.vstack([np.empty((0, len(t))), *waves]).T
-
-    def including(self, cycle: Cycle) -> "Season":
-        """Return the season with this cycle, in place of any with the same period."""
-        others = [other for other in self.cycles if other.period != cycle.period]
-        return replace(self, cycles=tuple(sorted([*others, cycle], key=lambda x: x.period)))
+# A period is a harmonic of another if they drift apart by less than this share of a cycle.
+_IN_PHASE = 0.1
+# A span of dates stays if its effect is this many standard errors.
+_LEAST_T = 2.0
 
 
 def find_season(
@@ -84,25 +45,104 @@ def find_season(
     ``columns`` are the model's own regressors, as rows. The differences of neighbouring rows have
     standard deviations in proportion to ``deviation``.
     """
-    season = Season(Clock.of(sample.t))
-    named = _calendar_cycles(season.clock, sample) if option == "auto" else []
+    clock, finder = Clock.of(sample.t), _Finder(sample, columns, deviation)
+    season = Season(clock, calendar=Calendar.of(sample, clock))
+    named = _calendar_cycles(clock, sample) if option == "auto" else []
     for period in option if isinstance(option, tuple) else ():
         season = season.including(Cycle(period, 1))
-    for done in range(_MOST_ROUNDS + 1):
-        known = np.vstack((columns, season.columns(sample.t).T))
-        resid = robust_resid(sample.y, known, deviation)
-        if (
-            option is None
-            or done == _MOST_ROUNDS
-            or resid.var() * sample.n <= sample.rounding_floor
-        ):
-            break
-        smoothed = replace(sample, y=without_jumps(resid, deviation))
-        cycle = _next_cycle(smoothed, known, season, named, is_open=option == "auto")
-        if cycle is None:
-            break
-        season = season.including(cycle)
-    return season, resid
+    if season.calendar and named and named[-1].calendar == "yearly":
+        # Sharp dates go before the year's waves, which would ring about them.
+        season = finder.with_dates(finder.with_cycles(season, named[:-1], is_open=False), named[-1])
+    if option is not None:
+        season = finder.with_cycles(season, named, is_open=option == "auto")
+    season = finder.without_idle_dates(season)
+    return season, finder.resid(season)
+
+
+class _Finder:
+    """The steps by which a season grows. Each reads the residuals of the season so far."""
+
+    def __init__(self, sample: Sample, columns: Floats, deviation: Floats) -> None:
+        self.sample, self.deviation = sample, deviation
+        self.known = known = lru_cache(1)(lambda x: np.vstack((columns, x.columns(sample.t).T)))
+        self.resid = lru_cache(1)(lambda x: robust_resid(sample.y, known(x), deviation))
+
+    def is_exact(self, season: Season) -> bool:
+        """Tell whether nothing is left to explain."""
+        return bool(self.resid(season).var() * self.sample.n <= self.sample.rounding_floor)
+
+    def with_cycles(self, season: Season, named: list[Cycle], *, is_open: bool) -> Season:
+        """Add cycles and harmonics while the evidence supports them, and then changes of shape."""
+        for _ in range(_MOST_ROUNDS):
+            if self.is_exact(season):
+                break
+            smoothed = replace(self.sample, y=without_jumps(self.resid(season), self.deviation))
+            cycle = _next_cycle(smoothed, self.known(season), season, named, is_open=is_open)
+            if cycle is None:
+                break
+            season = season.including(cycle)
+            season = _by_fundamental(season, self.sample) if is_open else season
+        # A pattern that sets in late may have gone unseen so far.
+        for cycle in [*season.cycles, *(x for x in named if x.period not in season.periods)]:
+            season = self._with_changes(season, cycle)
+        return season
+
+    def with_dates(self, season: Season, year: Cycle) -> Season:
+        """Add the sharp days of the year, the longer spans with sharp ends, and the faint days."""
+        for extend in (Calendar.with_days, Calendar.with_blocks, Calendar.with_faint_days):
+            if season.calendar and not self.is_exact(season):
+                calendar = extend(season.calendar, self.sample.t, self.resid(season))
+                if calendar.spans != season.calendar.spans:
+                    season = replace(season, calendar=calendar).including(year)
+        return season
+
+    def without_idle_dates(self, season: Season) -> Season:
+        """Drop the spans that the waves explain, such as the peak of a smooth year."""
+        if not season.calendar or not (spans := season.calendar.spans):
+            return season
+        steps, count = np.diff(self.known(season)) / self.deviation, len(spans)
+        steps /= np.maximum(np.abs(steps).max(axis=1, keepdims=True), 1e-300)
+        inverse, resid = np.linalg.pinv(steps @ steps.T), self.resid(season)
+        effects = inverse[-count:] @ (steps @ (np.diff(self.sample.y - resid) / self.deviation))
+        errors = np.sqrt(inverse.diagonal()[-count:]) * robust_sd(np.diff(resid) / self.deviation)
+        kept = tuple(compress(spans, np.abs(effects) > _LEAST_T * errors))
+        cycles = tuple(cycle for cycle in season.cycles if cycle.harmonics or kept)
+        return Season(season.clock, cycles, replace(season.calendar, spans=kept))
+
+    def _with_changes(self, season: Season, cycle: Cycle) -> Season:
+        is_short = cycle.period <= 2 * MOST_HARMONICS and cycle.period.is_integer()
+        if cycle.changes or not (is_short and season.clock.whole) or self.is_exact(season):
+            return season
+        t, places, counts = np.unique(self.sample.t, return_inverse=True, return_counts=True)
+        steps = season.clock.steps(t).round().astype(np.intp)
+        means = np.bincount(places, self.resid(season)) / counts
+        # A weekend's days are unlike the week's, and that is no change.
+        fewest = 14 if cycle.calendar == "daily" else _FOUND_CYCLES
+        if not (rows := shape_changes(steps, means, int(cycle.period), fewest)):
+            return season
+        changes = tuple(t[rows].tolist())
+        return season.including(replace(cycle, harmonics=cycle.most_harmonics, changes=changes))
+
+
+def _by_fundamental(season: Season, sample: Sample) -> Season:
+    """Return the season with one whole period in place of found ones that are its harmonics."""
+    found = [cycle for cycle in season.cycles if not cycle.calendar]
+    span = (sample.t[-1] - sample.t[0]) / season.clock.step + 1
+    periods = np.arange(2, min(2 * MOST_HARMONICS, span // _FOUND_CYCLES) + 1)
+    multiples = periods[:, None] / [cycle.period for cycle in found]
+    # Over the whole series, the two waves must stay nearly in phase.
+    fits = np.abs(multiples - multiples.round()) / periods[:, None] * span < _IN_PHASE
+    fits &= multiples > 0.5
+    if not fits.any():
+        return season
+    best = int(fits.sum(axis=1).argmax())
+    parts = [
+        x for x in season.cycles if x in compress(found, fits[best]) or x.period == periods[best]
+    ]
+    whole = Cycle(float(periods[best]), 0, max(x.calendar for x in parts))
+    highest = max(round(whole.period / x.period) * x.harmonics for x in parts)
+    rest = replace(season, cycles=tuple(x for x in season.cycles if x not in parts))
+    return rest.including(replace(whole, harmonics=min(highest, whole.most_harmonics)))
 
 
 def _calendar_cycles(clock: Clock, sample: Sample) -> list[Cycle]:
@@ -159,7 +199,7 @@ def _with_harmonics(
 ) -> Cycle | None:
     """Return the cycle with the further harmonics that the evidence supports, if there are any."""
     needed = int(np.searchsorted(steps, _TEST_CYCLES * cycle.period))
-    stride = max(min(needed // _TEST_ROWS, int(cycle.period / 4 / _MOST_HARMONICS)), 1)
+    stride = max(min(needed // _TEST_ROWS, int(cycle.period / 4 / MOST_HARMONICS)), 1)
     rows = slice(0, max(stride * _TEST_ROWS, needed), stride)
     root, last = (
         smoothed.root_weights[rows],

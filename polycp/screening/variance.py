@@ -4,48 +4,42 @@ import math
 
 import numpy as np
 
-from polycp.sample import Floats, Ints
+from polycp.sample import Floats
 from polycp.screening.robust import WILD, robust_sd
+from polycp.screening.scale import LEAST_STRETCH, scale_changes
 
-# A stretch with its own variance has at least these rows, and differs by this ratio of spreads.
-_LEAST_STRETCH, _LEAST_RATIO = 16, 1.4
+# Rows are weighted for a change of variance at this level, and from this ratio of spreads.
+_LEVEL, _LEAST_RATIO = 0.01, 1.4
 # A stretch without any noise must not get all the weight.
 _QUIETEST = 0.001
-# Second differences are correlated: so many of them are worth one independent row.
-_REDUNDANCY = 1.9
-# With this margin above log n, even Gaussian noise is split in about 1% of series.
-_VARIANCE_MARGIN = 11.0
-_PLAUSIBLE = 8.0
 _LAGS = 4
 
 
 def find_spread(resid: Floats, root_weights: Floats, least: float, degree: int) -> Floats | None:
     """Return each row's relative standard deviation, or None if there is no sign that it varies.
 
-    It is constant within stretches, which binary segmentation finds.
+    It is constant between the changes of scale in the second differences.
     """
-    if len(resid) < 3 * _LEAST_STRETCH or _shows_curvature(resid, degree):
+    if len(resid) < 4 * LEAST_STRETCH or _shows_curvature(resid, degree):
         return None
-    sizes = _roughness(resid, root_weights, 1, least)
-    if sizes.min() == sizes.max():
+    sizes = np.maximum(_bends(resid, root_weights, 1), least)
+    if not (changes := scale_changes(np.arange(len(sizes), dtype=float), sizes, 2, _LEVEL)):
         return None
-    sums = np.append(0.0, np.cumsum(sizes))
-    if not (cuts := _variance_changes(sums, 0, len(sizes))):
-        return None
-    edges = np.array([0, *cuts, len(sizes)])
+    edges = np.array([0, *(change.row for change in changes), len(sizes)])
     # Differences at several lags tell a stretch's variance nearly as well as its residuals would.
     squares = sum(
         (wider := _roughness(resid, root_weights, lag, least)) ** 2 / np.mean(wider**2)
         for lag in range(1, _LAGS + 1)
     )
     variances = np.add.reduceat(squares, edges[:-1]) / np.diff(edges)
+    if variances.max() < _LEAST_RATIO**2 * variances.min():
+        return None
     spread = np.repeat(np.sqrt(variances), np.diff(edges))
     # A loud row that is taken for a quiet one does harm; the reverse does little. So a loud
     # stretch reaches as far as it plausibly could.
-    for k, (start, stop) in enumerate(zip(edges[:-2], edges[2:], strict=True)):
-        places, gains = _split_gains(sums, start, stop)
-        plausible = np.append(places[gains >= gains.max(initial=0) - _PLAUSIBLE], cuts[k])
-        doubtful = spread[max(plausible.min() - 2, 0) : plausible.max() + 2]
+    for k, change in enumerate(changes):
+        first, last = change.plausible(0.95)
+        doubtful = spread[first - 2 : last + 2]
         np.maximum(doubtful, math.sqrt(variances[k : k + 2].max()), out=doubtful)
     return np.asarray(spread / np.sqrt(np.mean(spread**2)))
 
@@ -58,7 +52,7 @@ def dither(y: Floats, spread: Floats) -> Floats:
     from scipy.ndimage import binary_opening
 
     bends = np.pad(np.abs(np.diff(y, 2)), 1, "edge")
-    silent = binary_opening(bends <= 1e-12 * np.abs(y).max(), np.ones(_LEAST_STRETCH, dtype=bool))
+    silent = binary_opening(bends <= 1e-12 * np.abs(y).max(), np.ones(LEAST_STRETCH, dtype=bool))
     if silent.all() or not silent.any():
         return np.zeros(len(y))
     size = robust_sd((bends / spread)[~silent]) / math.sqrt(6)
@@ -76,36 +70,21 @@ def _shows_curvature(resid: Floats, degree: int) -> bool:
     return bool(second > 2 * higher)
 
 
-def _roughness(resid: Floats, root_weights: Floats, lag: int, least: float) -> Floats:
+def _bends(resid: Floats, root_weights: Floats, lag: int) -> Floats:
     """Return the size of each row's second difference, which a line does not affect."""
-    from scipy.ndimage import median_filter
-
     before, own, after = slice(-2 * lag), slice(lag, -lag), slice(2 * lag, None)
     variances = root_weights**-2.0
     sizes = np.abs(resid[before] - 2 * resid[own] + resid[after])
     sizes /= np.sqrt(variances[before] + 4 * variances[own] + variances[after])
+    return np.pad(sizes, lag, "edge")
+
+
+def _roughness(resid: Floats, root_weights: Floats, lag: int, least: float) -> Floats:
+    """Return those sizes, with the jumps cut back and none near zero."""
+    from scipy.ndimage import median_filter
+
+    sizes = _bends(resid, root_weights, lag)
     if sizes.max() > WILD * (usual := robust_sd(sizes)):
         # A jump is not loud noise.
         sizes = np.minimum(sizes, WILD * np.maximum(median_filter(sizes, 15 * lag), usual))
-    return np.pad(np.maximum(sizes, max(_QUIETEST * sizes.mean(), least, 1e-100)), lag, "edge")
-
-
-def _variance_changes(sums: Floats, start: int, stop: int) -> list[int]:
-    """Return the rows at which the sizes with these cumulative sums change."""
-    places, gains = _split_gains(sums, start, stop)
-    if gains.max(initial=0) < math.log(len(sums)) + _VARIANCE_MARGIN:
-        return []
-    cut = int(places[gains.argmax()])
-    return [*_variance_changes(sums, start, cut), cut, *_variance_changes(sums, cut, stop)]
-
-
-def _split_gains(sums: Floats, start: int, stop: int) -> tuple[Ints, Floats]:
-    """Return the places at which a stretch can split, and their likelihood ratio statistics."""
-    cuts = np.arange(start + _LEAST_STRETCH, stop - _LEAST_STRETCH + 1)
-    left = (sums[cuts] - sums[start]) / (cuts - start)
-    right = (sums[stop] - sums[cuts]) / (stop - cuts)
-    whole = (sums[stop] - sums[start]) / (stop - start)
-    gains = -2 * ((cuts - start) * np.log(left / whole) + (stop - cuts) * np.log(right / whole))
-    gains *= np.abs(np.log(left / right)) > math.log(_LEAST_RATIO)
-    # The size of a Gaussian value has a squared coefficient of variation of π / 2 - 1.
-    return cuts, gains / (math.pi / 2 - 1) / _REDUNDANCY
+    return np.maximum(sizes, max(_QUIETEST * sizes.mean(), least, 1e-100))

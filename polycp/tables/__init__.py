@@ -8,6 +8,7 @@ from polycp.tables.coefficients import coef, cov_params, fixed_effects, jumps, t
 from polycp.tables.effects import aapc, apc, growth_factor, impact
 from polycp.tables.models import compare, glance, path
 from polycp.tables.observations import augment, forecast, get_prediction, monitor, predict
+from polycp.tables.variances import variance_changes
 
 __all__ = [
     "aapc",
@@ -31,4 +32,5 @@ __all__ = [
     "predict",
     "rate_bounds",
     "tidy",
+    "variance_changes",
 ]

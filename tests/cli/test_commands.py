@@ -74,6 +74,7 @@ def test_every_table_is_written(run, data, by):
     assert written["changepoints"]["changepoint"].tolist() == ([41, 42] if by else [41])
     assert set(written["augment"]["g"]) == {"'=1+1", "b"}
     empty = {"fixed_effects", "fixed_effects_adjusted", "outliers", "failures", "warnings"}
+    empty.add("variance_changes")
     assert all(len(written[name]) for name in set(names) - empty)
 
 

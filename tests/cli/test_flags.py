@@ -33,6 +33,7 @@ FITTING = [
     ("--noise random_walk", {"noise": "random_walk"}, ONE),
     ("--season 5,7.5", {"season": [5, 7.5]}, ONE),
     ("--season none", {"season": None}, ONE | {"formula": "weekly ~ date"}),
+    ("--holidays US,2024-02-02", {"holidays": ["US", "2024-02-02"]}, ONE | {"formula": "y ~ date"}),
     ("--outliers keep", {"outliers": "keep"}, ONE | {"formula": "spiked ~ t"}),
     ("--continuity 0", {"continuity": 0}, ONE),
     ("--degrees 1,0", {"degrees": [1, 0]}, {}),

@@ -136,6 +136,13 @@ class TimeAxis:
             x[between] = self.transform.invert(numbers[between], low[between], x[between])
         return pd.Index(np.where(np.isnan(numbers), np.nan, x), name=self.name)
 
+    def days(self, numbers: Floats) -> Ints:
+        """Return the local dates that numbers stand for, as days since 1970."""
+        times = self.from_numeric(numbers)
+        if isinstance(times, pd.PeriodIndex):
+            return np.asarray(times.asfreq("D", how="start").asi8)
+        return np.asarray(times.tz_localize(None).to_numpy().astype("M8[D]").astype(np.intp))
+
     def times_at(self, numbers: Floats) -> pd.Index:
         """Return times that `locate` turns back into these numbers.
 

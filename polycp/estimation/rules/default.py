@@ -8,6 +8,7 @@ import numpy as np
 from polycp.estimation import assumptions
 from polycp.estimation.pilot import rough
 from polycp.estimation.record import Fit
+from polycp.estimation.rules.bursts import with_plain_steps
 from polycp.estimation.rules.confirmation import Confirmation, is_plausible
 from polycp.estimation.rules.description import describe
 from polycp.estimation.rules.nearest import nearest_count
@@ -70,6 +71,9 @@ def _under(noise: str, sample: Sample, solver: Solver, options: Options, found: 
     posterior: Posterior | None = Posterior.of(around, noise, screening.kept_spread)
     if options.penalty == "auto" and posterior and posterior.wanders:
         trend, described = describe(seen, proposal, confirmed, penalty, options.refine)
+        if screening.spread is not None and sample.family == "gaussian" and not trend.joined:
+            plain = with_plain_steps(screening.working(sample), confirmed)
+            trend, described = (plain, (Step("bursts"),)) if plain else (trend, described)
         steps += described
     if rejoins and trend.count:
         trend = seen.with_count(trend.count).trend
@@ -115,6 +119,11 @@ def _accepted(optimum: Trend, tests: Tests) -> Tests | None:
     """Return the tests of an optimum, if its places are plausible and it is confirmed too."""
     if optimum.count != tests.trend.count:
         return None
+    # A segment of tied times gains a slope by taking its neighbour's rows, at no price.
+    if len(np.unique(t := tests.setting.sample.t)) < len(t):
+        ranks = [fit_trend(tests.setting.sample, x).rank for x in (optimum, tests.trend)]
+        if ranks[0] > ranks[1]:
+            return None
     moved = np.flatnonzero(optimum.knots != tests.trend.knots).tolist()
     if not all(is_plausible(tests.of(k), optimum.knots[k]) for k in moved):
         return None

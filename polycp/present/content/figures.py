@@ -123,7 +123,7 @@ def diagnostic_figures(view: View) -> list[Figure | Gallery]:
     in_time = Figure(
         drawing(view, "residuals"),
         "Residuals in order. They should scatter evenly about zero, with no pattern left."
-        + only_if(view.analysis.noise.season.periods, " The season is taken out.")
+        + only_if(view.analysis.noise.season.names, " The season is taken out.")
         + only_if(
             len(view.analysis.noise.outliers), " The two plots below leave out the outliers."
         ),

@@ -5,6 +5,7 @@ from polycp.inference.significance import ChangeTest
 from polycp.present.content import sizes, units
 from polycp.present.content.assumptions import axis, disagreement
 from polycp.present.content.headline import better_formula, headline, only_drawn, rival, shape
+from polycp.present.content.noise import other_changes
 from polycp.present.document import Callout, Facts
 from polycp.present.view import View
 from polycp.present.wording import counted, only_if, p_clause, percent, sentence
@@ -35,7 +36,7 @@ def _finding(view: View, most: int) -> Callout:
     if not view.count:
         span = view.labels.named(view.labels.between(0, view.sample.n - 1))
         points.append(f"From {span}, {predictor(view)} is {shape(view)}{sizes.unchanged(view)}.")
-    return Callout("Finding", lead, points)
+    return Callout("Finding", lead, points + other_changes(view))
 
 
 def predictor(view: View) -> str:
@@ -87,7 +88,7 @@ def _intervention(view: View) -> Callout:
         lead += f" The planned test {verdict} a change ({p_clause(view.p_value(0))})."
         lead = f"{lead} {disagreement(view)}".rstrip()
         points.append(f"The test {_PLANNED}.")
-    return Callout("Finding", lead, points)
+    return Callout("Finding", lead, points + other_changes(view))
 
 
 def _describe(view: View, k: int) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from polycp._version import __version__
 from polycp.evidence.subsets import ODDS
+from polycp.inference.volatility import variance_changes
 from polycp.noise import INDEPENDENT
 from polycp.present.content import units
 from polycp.present.content.findings import predictor
@@ -41,6 +42,10 @@ _SOURCES = {
     "polynomials of general degrees. arXiv:2007.09910; published in the Electronic Journal of "
     "Statistics, doi:10.1214/21-EJS1963.",
 }
+_VARIANCE = (
+    "Changes of variance were sought in the normal scores of the differenced residuals, and tested "
+    "at 5% with an allowance for the search."
+)
 
 
 def methods(views: Sequence[View], by: str = "") -> list[Block]:
@@ -52,6 +57,7 @@ def methods(views: Sequence[View], by: str = "") -> list[Block]:
         added = only_if(any(x.adds_to_model for x in views), ", with any season and outliers")
         parts.append(f"The noise was modelled in each group{added}." if by else _noise(view))
         parts.append(_tests(views))
+        parts.append(only_if(not by and variance_changes(view.analysis), _VARIANCE))
     if view.grows:
         parts.append(
             "Slopes are given as percent changes, and averaged with the segments' lengths as "
@@ -105,7 +111,7 @@ def _search(views: Sequence[View]) -> str:
 def _noise(view: View) -> str:
     noise = view.analysis.noise
     allowed = ["uneven variance"] * noise.uneven
-    allowed += [f"a season ({listed(noise.season.names)})"] * bool(noise.season.periods)
+    allowed += [f"a season ({listed(noise.season.names)})"] * bool(noise.season.names)
     allowed += ["overdispersion"] * (not view.scale.family.is_gaussian)
     text = f"The likeliest model for the residuals was {noise.description}."
     if view.analysis.noise_option != "auto":

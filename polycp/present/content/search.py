@@ -65,6 +65,11 @@ def _sentence(view: View, step: Step, cited: bool) -> str:
             )
         case "describe":
             return _described(step.value)
+        case "bursts":
+            return (
+                "The noise wanders and has bursts, so the steps of an exact search with a variance "
+                "for each segment were drawn too."
+            )
         case "rejoin":
             return "That many changes were then searched for again, joined where the data allow."
         case "degrees":

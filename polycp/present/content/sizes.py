@@ -124,6 +124,10 @@ def unchanged(view: View) -> str:
     unit, factor = view.labels.natural_unit
     if degree:
         return f", with a slope of {_size(view, factor * value, f' per {unit}')}"
+    mean = of_segment(view.analysis, 0).values(view.regression)[0]
+    plain, adjusted = _numbers(view, value, np.r_[mean, value[0]])
+    if plain != adjusted:
+        return f". Its plain mean is {plain}, and its adjusted mean {_size(view, value)}"
     return f", at {_size(view, value)}"
 
 

@@ -10,11 +10,22 @@ from polycp.design.feedback import Feedback
 from polycp.errors import OptionError
 from polycp.inference.classical import TRIM
 from polycp.options import one_of
-from polycp.present.plots import boundaries, diagnostics, models, paths, profile, series
+from polycp.present.plots import boundaries, diagnostics, models, paths, profile, series, variance
 from polycp.present.plots.canvas import finish
 from polycp.present.view import View
 
-KINDS = ("fit", "impact", "residuals", "qq", "acf", "profile", "path", "coef", "compare")
+KINDS = (
+    "fit",
+    "impact",
+    "residuals",
+    "variance",
+    "qq",
+    "acf",
+    "profile",
+    "path",
+    "coef",
+    "compare",
+)
 #: The paths of the classical tests, which not every model has.
 TESTS = ("supF", "cusum")
 _TAKEN_BY = {
@@ -27,6 +38,7 @@ _TAKEN_BY = {
 _PLAIN = {
     "fit": series.draw_fit,
     "residuals": series.draw_residuals,
+    "variance": variance.draw_variance,
     "qq": diagnostics.draw_qq,
     "acf": diagnostics.draw_acf,
 }

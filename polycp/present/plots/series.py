@@ -129,7 +129,7 @@ def _draw_trend(ax: Axes, view: View, *, adjust: bool = False) -> Timeline:
     else:
         scatter(ax, timeline, sample.t, view.scale.observed(), "data")
     smooth = sample.degree >= 0 and view.count < _MOST_CURVES
-    seasonal = bool(view.analysis.noise.season.periods)
+    seasonal = bool(view.analysis.noise.season.names)
     others = sample.covariates.size or sample.fixed.size
     # Without a row for each time, the fitted values are no one line.
     is_line = not view.design.pooling or view.design.pooling.averaged

@@ -50,7 +50,7 @@ def _curve(name: str, n: int, rng: np.random.Generator) -> dict[str, float]:
 
 
 def abrupt(repeat: Repeat) -> pd.DataFrame:
-    """Return how often a curve has an abrupt change, and a step of 4 on it is one; degree 1 or 3."""
+    """Return how often a curve has an abrupt change, and how often a step of 4 on it is one."""
     rows = []
     for name in CURVES:
         found = {n: repeat(partial(_curve, name, n), f"{name} {n}").mean() for n in SIZES}

@@ -66,6 +66,8 @@ def test_dates_are_read_and_written_as_dates(run):
 @pytest.mark.parametrize("by", ["", "--by g"])
 def test_every_table_is_written(run, data, by):
     names = [name for name in TABLES if by or name not in OF_GROUPS]
+    # These groups share no times, so their trends cannot be compared. See test_unit_flags.py.
+    names = [name for name in names if name != "compare_trends"]
     tables = " ".join(f"--table {name}={name}.csv" for name in names)
     data.tail(20 if by else 10).assign(t=lambda x: x["t"] + 20).to_csv("new.csv", index=False)
     done = run(f"fit data.csv 'log(y + 50) ~ poly(t, 1)' -q {by} {tables} --newdata new.csv")

@@ -58,7 +58,7 @@ def test_a_given_penalty_reaches_the_exhaustive_optimum(fit, seed):
 
 @pytest.mark.parametrize("other", [{"continuity": 0}, {"family": "poisson"}, {"penalty": "bic"}])
 def test_what_it_cannot_go_with_is_refused(fit, other):
-    with pytest.raises(polycp.OptionError, match="degrees='auto' and .* conflict: "):
+    with pytest.raises(polycp.OptionError, match=r"degrees='auto' and .* conflict: "):
         fit(np.arange(40), 2, degrees="auto", **other)
 
 

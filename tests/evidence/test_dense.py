@@ -3,6 +3,8 @@
 The functions above the tests use nothing of polycp.
 """
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import linalg, signal, stats
@@ -67,7 +69,7 @@ def models(n):
 
 def pieces(n, places, degrees):
     t, edges = np.arange(n), [0, *places, n]
-    inside = [(t >= a) & (t < b) for a, b in zip(edges, edges[1:], strict=False)]
+    inside = [(t >= a) & (t < b) for a, b in pairwise(edges)]
     return np.column_stack(
         [x * (t / n) ** j for x, d in zip(inside, degrees, strict=True) for j in range(d + 1)]
     )
@@ -132,9 +134,8 @@ def support(y, top, kind, places):
 
         path = [scored(list(places))]
         while left := path[-1][1]:
-            path.append(
-                max((scored([c for c in left if c != x]) for x in left), key=lambda x: x[0])
-            )
+            fewer = [scored(left[:k] + left[k + 1 :]) for k in range(len(left))]
+            path.append(max(fewer, key=lambda each: each[0]))
         for s, some, e in path[int(np.argmax([x[0] for x in path])) :]:
             found.append((s + logsumexp(tails(e, y)[0]), some, d))
     return max(found, key=lambda x: x[0])[1:]

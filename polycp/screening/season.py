@@ -186,12 +186,20 @@ def _next_cycle(
     some = slice(None, None, max(min(int(period / 30), smoothed.n // 5000), 1))
     cycle = Cycle(polished(period, steps[some], spectrum.series[some]))
     # A pattern whose size drifts has power beside each of its harmonics.
-    harmonics = [k / x.period for x in season.cycles for k in range(1, x.most_harmonics + 1)]
+    held = [*season.cycles, *(x for x in named if _is_spanned(x.waves(steps, 1), known))]
+    harmonics = [k / x.period for x in held for k in range(1, x.most_harmonics + 1)]
     if any(abs(1 / cycle.period - frequency) * steps[-1] < _SIDE_BANDS for frequency in harmonics):
         return None
     # The search tried about as many frequencies as there are rows.
     found = _with_harmonics(cycle, smoothed, steps, known, _LEVEL / min(smoothed.n, _TEST_ROWS))
     return None if found is None or _is_piecewise(found, smoothed, steps) else found
+
+
+def _is_spanned(waves: Floats, known: Floats) -> bool:
+    """Tell whether the model's own terms, such as fixed months, already hold nearly all a wave."""
+    columns = np.vstack((np.ones(known.shape[1]), known)).T
+    left = waves.T - columns @ np.linalg.lstsq(columns, waves.T, rcond=None)[0]
+    return bool((left**2).sum() < 0.01 * (waves**2).sum())
 
 
 def _with_harmonics(

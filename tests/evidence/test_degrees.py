@@ -96,3 +96,11 @@ def test_a_gentle_bend_is_confirmed_but_not_abrupt_and_drawn_so(fit, opening):
 def test_noise_is_seldom_called_a_curve(fit, opening):
     draws = [noise(150, phi=phi, random_state=k) for phi in (0, 0.5, 1) for k in range(4)]
     assert sum("smooth curve," in opening(fit(y)) for y in draws) <= 1
+
+
+def test_a_growing_season_beside_fixed_months_is_no_second_period():
+    months = polycp.datasets.co2().dropna().set_index("date").resample("MS").mean().dropna()
+    result = polycp.fit("co2 ~ date", months.reset_index(), fixed="C(month(date))")
+    text = " ".join(str(result.summary()).split())
+    assert "seasonal pattern" not in text and "smooth curve" in text
+    assert not result.abrupt.any()

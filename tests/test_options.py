@@ -45,7 +45,7 @@ ADDED = [
     *({"outliers": "keep"}, {"degrees": [1, 0]}, {"between": ("2020-01-20", "2020-02-10")}),
     *({"min_size": "10D"}, {"knots_on_rows": True, "continuity": 0}, {"family": "poisson"}),
     {"subset": np.arange(60) % 11 > 0},
-    {"holidays": "US"},
+    *({"holidays": "US"}, {"degrees": "auto"}),
 ]
 PAIRS = [
     a | b

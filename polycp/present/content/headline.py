@@ -1,5 +1,8 @@
 """The first sentence: what changes, when, and which of the changes are confirmed."""
 
+from polycp.evidence import LEVEL
+from polycp.inference.significance import under_every_kind
+from polycp.noise import INDEPENDENT
 from polycp.present.terms import variable_texts
 from polycp.present.view import View
 from polycp.present.wording import counted, listed, only_if, sentence
@@ -51,7 +54,11 @@ def rival(view: View) -> str:
         return "wandering noise"
     if (tested := view.analysis.fit.step("test")) and tested.value:
         return "a piece of higher degree"
-    return "chance" if view.analysis.noise.posterior.independent else "correlated noise"
+    if view.analysis.noise.posterior.independent:
+        return "chance"
+    # Correlation is the reason only for a change that independence would confirm.
+    doubted = (under_every_kind(view.analysis, k) for k in view.arguable if k in view.doubtful)
+    return "correlated noise" if any(x.under(INDEPENDENT) <= LEVEL for x in doubted) else "chance"
 
 
 def shape(view: View) -> str:

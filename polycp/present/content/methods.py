@@ -140,6 +140,7 @@ def _tests(views: Sequence[View]) -> str:
         "A change was tested by F tests at all its possible places, combined by their harmonic "
         "mean p-value (Wilson 2020)"
         + only_if(view.scale.family.is_gaussian, ", with an allowance for heavy tails")
+        + only_if(view.sample.is_lagged, ". F was reduced for the persistence of the lags")
         + f".{averaged}"
         + only_if(averaged, f", at prior odds of {ODDS:g} for each of the first two changes.")
         + " It was called confirmed if that p-value was at most 0.05."

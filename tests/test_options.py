@@ -80,7 +80,11 @@ def test_two_options_work_together_or_are_refused_by_name(rising, options):
     formula = "log(y) ~ day" if family == "gaussian" else "y ~ day"
     if options.get("penalty") == 30.0 and family == "gaussian":
         options = options | {"penalty": 0.1}
-    if conflict := next((names for names in CONFLICTS if names <= options.keys()), None):
+    conflicts = CONFLICTS
+    if options.get("degrees") == "auto":
+        conflicts = [{"degrees", "continuity"}, {"degrees", "family"}]
+        conflicts += [{"degrees", "penalty"}] * (options.get("penalty") in ("bic", "cv"))
+    if conflict := next((names for names in conflicts if names <= options.keys()), None):
         with pytest.raises(polycp.OptionError) as refusal:
             polycp.fit(formula, rising, **options)
         assert all(name in str(refusal.value) for name in conflict)
@@ -100,7 +104,9 @@ def test_two_options_work_together_or_are_refused_by_name(rising, options):
     kept = result.fittedvalues.notna()
     assert kept.sum() == result.nobs == np.sum(options.get("subset", np.ones(60)))
     assert_allclose(result.predict(rising)[kept], result.fittedvalues[kept], rtol=1e-7)
-    if "degrees" in options:
+    if options.get("degrees") == "auto":
+        assert (result.coef()["slope"] == 0).tolist() == (result.degrees == 0).tolist()
+    elif "degrees" in options:
         assert result.coef()["slope"][1] == 0
     if "knots_on_rows" in options:
         assert result.knots.isin(rising["day"]).all()

@@ -104,3 +104,9 @@ def test_a_growing_season_beside_fixed_months_is_no_second_period():
     text = " ".join(str(result.summary()).split())
     assert "seasonal pattern" not in text and "smooth curve" in text
     assert not result.abrupt.any()
+
+
+@pytest.mark.parametrize("seed", range(9000, 9010))
+def test_steps_that_only_follow_a_parabola_are_not_drawn(seed):
+    data = polycp.simulate.scenario1("b").sample(random_state=seed)
+    assert polycp.fit("y ~ poly(t, 2)", data).n_changepoints == 2

@@ -9,8 +9,9 @@ from polycp.estimation.assumptions import as_tested
 from polycp.estimation.pilot import bic_level
 from polycp.estimation.solver import Solver
 from polycp.estimation.steps import Step
-from polycp.evidence import Tests
+from polycp.evidence import Setting, Tests
 from polycp.evidence.searched import MOST_CHANGES
+from polycp.noise import INDEPENDENT
 from polycp.trend import NO_CHANGE, Trend, fit_trend
 
 #: A bend is visible if it explains this share of the series' variation about its mean.
@@ -21,6 +22,8 @@ PLAUSIBLE = 0.01
 _ROWS_EACH = 10
 # If it is this far behind in log score, no other changes are tried for it.
 _HOPELESS = 30.0
+# Nor does a bend count for it with a p-value above this.
+_NEEDLESS = 0.3
 # A bend within this share of the rows from a confirmed change is that change.
 _NEAR = 0.05
 
@@ -62,7 +65,19 @@ def _under_independence(solver: Solver, proposal: Tests) -> Trend | None:
     trend, coefficients, score, _ = max(found, key=lambda each: each[2])
     is_plausible = score - max(each[3] for each in found) >= math.log(PLAUSIBLE)
     has_rows = trend.joined or solver.sample.n >= _ROWS_EACH * coefficients * (trend.count + 1)
-    return trend if is_plausible and has_rows else None
+    return _tested(setting, trend) if is_plausible and has_rows else None
+
+
+def _tested(setting: Setting, trend: Trend) -> Trend:
+    """Drop, weakest first, the changes that even independent noise explains with ease; but keep one."""
+    alone = replace(setting, admitted=(INDEPENDENT,), tried=(INDEPENDENT,))
+    while 1 < trend.count <= MOST_CHANGES and not trend.joined:
+        tests = Tests(alone, trend)
+        p = np.array([tests.of(k).evidence.p_value for k in range(trend.count)])
+        if p.max() <= _NEEDLESS:
+            break
+        trend = trend.only(np.arange(trend.count) != p.argmax())
+    return trend
 
 
 def _merged(solver: Solver, bends: Trend, confirmed: Trend) -> Trend:

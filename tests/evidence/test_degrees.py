@@ -102,7 +102,8 @@ def test_a_growing_season_beside_fixed_months_is_no_second_period():
     months = polycp.datasets.co2().dropna().set_index("date").resample("MS").mean().dropna()
     result = polycp.fit("co2 ~ date", months.reset_index(), fixed="C(month(date))")
     text = " ".join(str(result.summary()).split())
-    assert "seasonal pattern" not in text and "smooth curve" in text
+    assert "seasonal pattern" not in text
+    assert "smooth curve" in text
     assert not result.abrupt.any()
 
 

@@ -130,7 +130,7 @@ def support(y, top, kind, places):
 
         def scored(some, d=d):
             each = [score(y, top, model, some, [d] * (len(some) + 1)) for model in kind]
-            return logsumexp([s for s, _ in each]), some, max(each, key=lambda x: x[0])[1]
+            return logsumexp([s for s, _ in each]), some, max(each, key=lambda pair: pair[0])[1]
 
         path = [scored(list(places))]
         while left := path[-1][1]:

@@ -69,7 +69,7 @@ def _under_independence(solver: Solver, proposal: Tests) -> Trend | None:
 
 
 def _tested(setting: Setting, trend: Trend) -> Trend:
-    """Drop, weakest first, the changes that even independent noise explains with ease; but keep one."""
+    """Drop, weakest first, the changes that independent noise explains with ease; keep one."""
     alone = replace(setting, admitted=(INDEPENDENT,), tried=(INDEPENDENT,))
     while 1 < trend.count <= MOST_CHANGES and not trend.joined:
         tests = Tests(alone, trend)

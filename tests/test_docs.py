@@ -52,13 +52,17 @@ def test_each_job_in_the_readme_finds_the_change(calls, then):
     data = pd.DataFrame({"date": pd.period_range("2019-01", periods=len(t), freq="M"), "y": y})
     data = data.assign(t=t, year=t, dose=t, x=t if bent else rng.normal(size=len(t)))
     data = data.assign(rate=np.exp(y / 100), cases=rng.poisson(10 * y), pop=1e4, region="north")
+    newdata = data.tail(5).assign(t=np.arange(48, 53))
+    if "unit=" in calls:
+        data = pd.concat([data.assign(id=k, y=y + k + rng.normal(0, 0.2, len(t))) for k in (0, 1)])
     fit = partial(polycp.fit_many if "fit_many" in calls else polycp.fit, data=data)
     for call in re.findall(r'`(".*?)`', calls):
         result = eval(f"fit({call})", {"fit": fit})
         single = result["north"] if "fit_many" in calls else result
-        assert single.indices.tolist() in ([24], [25])
+        # A lag costs the first row, and positions count the rows that are used.
+        assert (single.indices + ("lag(" in call)).tolist() in ([24], [25])
     for name in re.findall(r"`(.*?)`", then.replace(", `plot()`", "")):
-        assert eval(f"result.{name}", {"result": result, "k": 1}) is not None
+        assert eval(f"result.{name}", {"result": result, "k": 1, "newdata": newdata}) is not None
 
 
 @each_page

@@ -60,7 +60,8 @@ def test_each_job_in_the_readme_finds_the_change(calls, then):
         result = eval(f"fit({call})", {"fit": fit})
         single = result["north"] if "fit_many" in calls else result
         # A lag costs the first row, and positions count the rows that are used.
-        assert (single.indices + ("lag(" in call)).tolist() in ([24], [25])
+        steps = single.indices / (len(data) / len(t)) + ("lag(" in call)
+        assert steps.tolist() in ([24], [25])
     for name in re.findall(r"`(.*?)`", then.replace(", `plot()`", "")):
         assert eval(f"result.{name}", {"result": result, "k": 1, "newdata": newdata}) is not None
 

@@ -186,7 +186,7 @@ class Analysis:
             if standing.count < trend.count or (trend.joined and not self.known):
                 # Estimated knots take some of the correlation out of the residuals, as steps would.
                 around = bounded(working, fit_trend(working, standing.loosened()))
-            posterior = Posterior.of(around, self.noise_option, screening.kept_spread)
+            posterior = Posterior.of(around, self.noise_option, screening.kept_spread, self.known)
         return NoiseModel(
             regression, screening, posterior, self.noise_option, standing.count < trend.count
         )

@@ -220,5 +220,5 @@ def _weights(analysis: Analysis) -> tuple[Noise, Floats]:
     fit = analysis.noise.regression
     if is_silent(fit):
         return Noise.on(fit.sample, (INDEPENDENT,)), np.zeros(1)
-    noise, gls = weighed(fit, KINDS, analysis.with_dispersion.kept_spread)
+    noise, gls = weighed(fit, KINDS, analysis.with_dispersion.kept_spread, analysis.known)
     return noise, gls.log_posterior()

@@ -1,4 +1,4 @@
-"""Correlation functions of ARMA processes up to order (2, 1), at any distance in time."""
+"""Correlation functions of ARMA processes up to order (2, 2), at any distance in time."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
@@ -13,6 +13,8 @@ Which = slice | Ints | Bools
 
 # Closer than these many steps, rows need noise of their own, and second-order filters fail.
 _TIED, _CLOSE = 1e-6, 0.2
+# Shares that add up to 1 may leave this much by rounding.
+_NO_NUGGET = 1e-13
 # The shares of their variance that tied rows may have in common.
 _SHARED = np.array([0.2, 0.45, 0.7, 0.88, 0.98])
 
@@ -86,8 +88,9 @@ class Correlations:
         """Return how to filter rows that follow ``gap`` after a row, and that ``before`` another.
 
         ``y[i] - a1 y[i - 1] - a2 y[i - 2]`` cancels both roots, so it is correlated with its
-        neighbours only. The result holds a1, a2, its variance, and its covariance with the one
-        before: shape (4, m, rows). A gap is infinite where there is no such row.
+        neighbours only; or with two on each side, if there is a nugget too. The result holds a1,
+        a2, its variance, and its covariances with the rows y one and two before: shape
+        (5, m, rows). A gap is infinite where there is no such row.
         """
         near, far = self._powers(gap), self._powers(before)
         both = near * far
@@ -100,7 +103,9 @@ class Correlations:
         covariance = one - a1 - a2 * between
         # That of an autoregression is zero but for rounding, which spares it the banded solver.
         covariance[np.abs(covariance) < 1e-14] = 0.0
-        return np.array([a1, a2, np.maximum(variance, 1e-14), covariance])
+        nugget = 1 - self.shares.sum(axis=1, keepdims=True).real
+        farther = -a2 * nugget * (nugget > _NO_NUGGET)
+        return np.array([a1, a2, np.maximum(variance, 1e-14), covariance, farther])
 
     def _powers(self, lags: Floats) -> Complex:
         exists = (self.roots != 0)[..., None] & np.isfinite(lags)

@@ -93,6 +93,15 @@ def _wandering_drift(span: float) -> Correlations:
     return family((root, memory), (1 - second, second))
 
 
+def _drift_under_noise(span: float) -> Correlations:
+    """A twice summed walk, whose innovations are ``steps`` times the SD of independent noise."""
+    root, memory = _unit_root(span), 1 - 1 / min(span, 1000)
+    steps = np.geomspace(np.clip(300 / span**2, 1e-4, 0.3), 2, _count(8, span))
+    own = (1 - root * memory) / (1 + root * memory) * (1 - root**2) * (1 - memory**2)
+    shares = ar2(root, memory).shares[0, :, None] * steps**2 / (steps**2 + own)
+    return family((root, memory), tuple(shares))
+
+
 #: Each family's kind, name, prior weight and grid.
 FAMILIES: tuple[tuple[str, str, float, Callable[[float], Correlations]], ...] = (
     (INDEPENDENT, UNCORRELATED, 0.34, _independent),
@@ -107,16 +116,23 @@ FAMILIES: tuple[tuple[str, str, float, Callable[[float], Correlations]], ...] = 
     (WALK, "a random walk with correlated steps", 0.04, _correlated_steps),
     (WALK, "a random walk whose drift wanders", 0.02, _wandering_drift),
 )
+#: What known changes add to these: a trend that bends. After a search, `abrupt` asks about that.
+BENDING = (
+    (*FAMILIES[-1][:2], 0.2, _wandering_drift),
+    (WALK, "a wandering drift under noise", 0.3, _drift_under_noise),
+)
 
 
 @lru_cache(maxsize=64)
-def candidates(kinds: tuple[str, ...], span: float, uneven: bool = False) -> Correlations:
+def candidates(
+    kinds: tuple[str, ...], span: float, uneven: bool = False, known: bool = False
+) -> Correlations:
     """Return the models of these kinds, for a series of so many time steps.
 
     Independent rows of ``uneven`` variance are not identically distributed. They count as AR(1)
     with φ = 0, and take over the prior weight of ``"iid"``.
     """
-    rows = [*FAMILIES, *[(AR1, *FAMILIES[0][1:])] * uneven]
+    rows = [*FAMILIES, *[(AR1, *FAMILIES[0][1:])] * uneven, *BENDING * known]
     parts = []
     for kind, name, prior, make in rows:
         if kind in kinds:

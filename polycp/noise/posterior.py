@@ -36,13 +36,14 @@ class Posterior:
     variances: Floats
 
     @classmethod
-    def of(cls, fit: TrendFit, option: str, spread: Floats | None = None) -> "Posterior":
+    def of(
+        cls, fit: TrendFit, option: str, spread: Floats | None = None, known: bool = False
+    ) -> "Posterior":
         """Weigh the models that ``noise=option`` allows by their restricted likelihood."""
         if is_silent(fit) or (option == INDEPENDENT and spread is None):
             return cls(Noise.on(fit.sample, (INDEPENDENT,)), np.ones(1), np.array([fit.sigma**2]))
-        noise, gls = weighed(
-            fit, admitted(AR1 if option == INDEPENDENT else option, spread is not None), spread
-        )
+        kinds = admitted(AR1 if option == INDEPENDENT else option, spread is not None)
+        noise, gls = weighed(fit, kinds, spread, known)
         allowed = noise.is_uncorrelated | (option != INDEPENDENT)
         weights = np.exp(normalised(np.where(allowed, gls.log_posterior(), -np.inf)))
         order = np.argsort(-weights, kind="stable")
@@ -96,9 +97,11 @@ def is_silent(fit: TrendFit) -> bool:
     return exact or fit.df_resid < FEWEST_DF
 
 
-def weighed(fit: TrendFit, kinds: tuple[str, ...], spread: Floats | None) -> tuple[Noise, GLS]:
+def weighed(
+    fit: TrendFit, kinds: tuple[str, ...], spread: Floats | None, known: bool
+) -> tuple[Noise, GLS]:
     """Return the contending models of these kinds on all rows, and the fit under each."""
-    noise, count = contenders(Noise.on(fit.sample, kinds, spread), fit), len(fit.pieces)
+    noise, count = contenders(Noise.on(fit.sample, kinds, spread, known), fit), len(fit.pieces)
     read = min(max(_MOST_COLUMNS // max(fit.sample.n_coefficients, 1), 2), count)
     first = (count - read) // 2
     return noise, GLS.of_run(noise, Run(fit, first, first + read, shared=read == count))

@@ -21,7 +21,7 @@ _IN_CACHE = 60_000
 class Noise:
     """A batch of m correlation models on the times ``t``, which may be uneven or tied.
 
-    Whitening has three stages. An autoregressive filter leaves a tridiagonal covariance L D L'.
+    Whitening has three stages. An autoregressive filter leaves a banded covariance L D L'.
     Solving with L leaves the *innovations*, which are independent. They are divided by their
     standard deviations, in which ``spread`` stands for a variance that differs between rows.
 
@@ -36,11 +36,17 @@ class Noise:
     root_weights: Floats | None = None
 
     @classmethod
-    def on(cls, sample: Sample, kinds: tuple[str, ...], spread: Floats | None = None) -> "Noise":
-        """Return all the models of these kinds on a sample's rows."""
+    def on(
+        cls,
+        sample: Sample,
+        kinds: tuple[str, ...],
+        spread: Floats | None = None,
+        known: bool = False,
+    ) -> "Noise":
+        """Return the models of these kinds on a sample's rows. ``known`` changes have more."""
         clock = Clock.of(sample.t)
         steps = clock.steps(sample.t)
-        models = candidates(kinds, float(steps[-1] + 1), spread is not None)
+        models = candidates(kinds, float(steps[-1] + 1), spread is not None, known)
         return cls(models.valid_for(np.diff(steps)), clock, sample.t).moved_to(sample, spread)
 
     def __len__(self) -> int:
@@ -156,10 +162,11 @@ class Noise:
         ``columns`` (p, k) begin at row ``start`` and ``white`` (p, m, k) is their whitened form.
         For the cut after each of their rows but the last, two arrays (p, m, k - 1) give the
         products of all that follows: the first row after the cut, and one for the rest, which
-        is a single decaying sequence.
+        is a single decaying sequence. That needs an L with one subdiagonal.
         """
         stop = start + columns.shape[1]
-        a1, a2, lower, deviation = self._factors
+        a1, a2, bands, deviation = self._factors
+        (lower,) = bands.swapaxes(0, 1)
         at, after = slice(start + 1, stop), np.minimum(np.arange(start + 2, stop + 1), len(self.t))
         last = columns[:, None, :-1]
         earlier = np.concatenate((np.zeros_like(last[..., :1]), last[..., :-1]), axis=-1)
@@ -177,8 +184,10 @@ class Noise:
         sums = dtbtrs(band, np.tile(weights, len(self))[:, None], "L", "T", "U")[0].reshape(
             a1.shape
         )
-        sums[:, :-1] += lower[:, 1:] * sums[:, 1:]
-        return np.asarray(((sums * deviation) ** 2).sum(axis=1))
+        total = sums.copy()
+        for k in range(1, lower.shape[1] + 1):
+            total[:, :-k] += lower[:, k - 1, k:] * sums[:, k:]
+        return np.asarray(((total * deviation) ** 2).sum(axis=1))
 
     def forecast(self, rows: Floats, times: Floats, root_weights: Floats) -> tuple[Floats, Floats]:
         """Return the mean (m, h, p) and covariance (m, h, h) of h later rows, given these."""
@@ -195,27 +204,28 @@ class Noise:
 
     @cached_property
     def _factors(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """The filter's two coefficients, L's subdiagonal and the deviations; each (m, n)."""
-        from scipy.linalg.lapack import dpttrf
-
+        """The filter's two coefficients, L's subdiagonals (m, 1 or 2, n), and the deviations."""
         gaps = np.concatenate(([np.inf, np.inf], np.diff(self.clock.steps(self.t))))
         # Runs of rows with the same two gaps have the same filter.
         differs = gaps[1:] != gaps[:-1]
         firsts = np.flatnonzero(np.concatenate(([True], differs[1:] | differs[:-1])))
         filters = self.correlations.filters(gaps[firsts + 1], gaps[firsts])
-        a1, a2, variance, lower = np.repeat(filters, np.diff(firsts, append=len(self.t)), axis=-1)
-        if filters[3].any():
-            # The models are the blocks of one tridiagonal matrix.
-            pivots, multipliers, _ = dpttrf(variance.ravel(), lower.ravel()[1:])
-            variance, lower = pivots.reshape(a1.shape), np.append(0, multipliers).reshape(a1.shape)
+        filters = filters if filters[4].any() else filters[:4]
+        rows = np.repeat(filters, np.diff(firsts, append=len(self.t)), axis=-1)
+        a1, a2, variance, lower = *rows[:3], rows[3:]
+        if len(lower) == 2:
+            lower[0, :, 1:] -= a1[:, :-1] * lower[1, :, 1:]
+        if filters[3:].any():
+            variance, lower = _factorised(variance, lower)
         if self.root_weights is not None:
             persistent = np.abs(self.correlations.roots[:, :1]) > _PERSISTENT
             rise = np.where(persistent, self.root_weights / np.roll(self.root_weights, 1), 1.0)
-            a1, a2, lower = a1 * rise, a2 * rise * np.roll(rise, 1, axis=1), lower * rise
+            rises = np.array([rise, rise * np.roll(rise, 1, axis=1)])
+            a1, a2, lower = a1 * rises[0], a2 * rises[1], lower * rises[: len(lower)]
         deviation = np.sqrt(variance)
         if self.spread is not None:
             deviation[self.kinds != INDEPENDENT] *= self.spread
-        return a1, a2, lower, deviation
+        return a1, a2, lower.swapaxes(0, 1), deviation
 
     @cached_property
     def _second_order(self) -> bool:
@@ -226,17 +236,32 @@ class Noise:
         """The second coefficient, L, and the length of a unit innovation's echo; then a zero."""
         _, a2, lower, deviation = self._factors
         decay = np.sqrt(_solve(-(lower**2), deviation[None] ** -2.0, "T")[0])
-        return tuple(np.column_stack((x, np.zeros(len(x)))) for x in (a2, lower, decay))
+        return tuple(np.column_stack((x, np.zeros(len(x)))) for x in (a2, lower[:, 0], decay))
+
+
+def _factorised(variance: Floats, bands: Floats) -> tuple[Floats, Floats]:
+    """Return D and L's subdiagonals, by row. The models are the blocks of one banded matrix."""
+    from scipy.linalg.lapack import dpbtrf, dpttrf
+
+    if len(bands) == 1:
+        pivots, multipliers, _ = dpttrf(variance.ravel(), bands.ravel()[1:])
+        return pivots.reshape(variance.shape), np.append(0, multipliers).reshape(bands.shape)
+    root = dpbtrf(
+        [variance.ravel(), np.roll(bands[0], -1).ravel(), np.roll(bands[1], -2).ravel()], 1
+    )[0]
+    lower = np.array([np.roll(root[k] / root[0], k) for k in (1, 2)])
+    return root[0].reshape(variance.shape) ** 2, lower.reshape(bands.shape)
 
 
 def _solve(lower: Floats, sides: Floats, transpose: str = "N") -> Floats:
-    """Solve with the unit bidiagonal matrices whose subdiagonals are given, for (p, m, n) sides."""
+    """Solve with the unit triangular matrices whose subdiagonals are given, for (p, m, n) sides."""
     from scipy.linalg.lapack import dtbtrs
 
-    needed = np.flatnonzero(lower[:, 1:].any(axis=1))
+    needed = np.flatnonzero(lower[..., 1:].any(axis=(1, 2)))
     if len(needed) and len(sides):
-        band = np.ones((2, len(needed) * lower.shape[1]), order="F")
-        band[1, :-1] = lower[needed].ravel()[1:]
+        band = np.ones((lower.shape[1] + 1, len(needed) * lower.shape[2]), order="F")
+        for k in range(1, len(band)):
+            band[k, :-k] = lower[needed, k - 1].ravel()[k:]
         stacked = np.take(sides, needed, axis=1).reshape(len(sides), -1).T
         solved = dtbtrs(band, stacked, "L", transpose, "U", overwrite_b=True)[0]
         sides[:, needed] = solved.T.reshape(len(sides), len(needed), -1)

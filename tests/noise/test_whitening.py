@@ -25,9 +25,9 @@ TIMES = {
 }
 
 
-def noise_on(t, kinds=KINDS, weights=None):
+def noise_on(t, kinds=KINDS, weights=None, known=False):
     none = np.empty((len(t), 0))
-    return Noise.on(Sample(t, t, 0, none, none, weights, 1), kinds)
+    return Noise.on(Sample(t, t, 0, none, none, weights, 1), kinds, known=known)
 
 
 def dense(noise):
@@ -44,9 +44,10 @@ def gls_rss(covariance, x, y):
     return ((y - x @ np.linalg.lstsq(x, y, rcond=1e-10)[0]) ** 2).sum()
 
 
+@pytest.mark.parametrize("known", [False, True])
 @pytest.mark.parametrize("times", TIMES)
-def test_whitening_undoes_the_covariance(times):
-    noise = noise_on(TIMES[times])
+def test_whitening_undoes_the_covariance(times, known):
+    noise = noise_on(TIMES[times], known=known)
     matrices, white = dense(noise), noise.whiten(np.eye(40))
     assert_allclose(white @ matrices @ white.swapaxes(1, 2) - np.eye(40), 0, atol=1e-6)
     assert_allclose(noise.log_det, np.linalg.slogdet(matrices)[1], atol=1e-5)

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from polycp.noise import Noise, Posterior
+from polycp.noise import GLS, Noise, Posterior
 from polycp.noise.models import AR1, WALK
+from polycp.noise.posterior import middle
 from polycp.noise.tails import Tails, least_scale
 from polycp.sample import Floats, Ints, Sample
 from polycp.screening import Screening
@@ -118,8 +119,11 @@ class NoiseModel:
 
     @cached_property
     def innovations(self) -> Floats:
-        """What is new in each residual, under the likeliest model."""
-        return self.likeliest.whiten(self.regression.weighted_resid[:, None])[0, :, 0]
+        """What is new in each row under the likeliest model, in arbitrary units.
+
+        They are those of GLS: in smooth noise, least squares leaves a false jump at every change.
+        """
+        return GLS.of_run(self.likeliest, middle(self.regression)).innovations[0]
 
     @cached_property
     def heavy_tailed(self) -> bool:

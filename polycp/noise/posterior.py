@@ -15,8 +15,8 @@ from polycp.trend import Run, TrendFit
 #: With fewer residual degrees of freedom, the noise is taken as independent.
 FEWEST_DF = 5
 # A long series is first read in this many runs of each length, and a model is dropped if it is
-# then this far behind the best of its kind, in log likelihood.
-_RUNS, _RUN_LENGTHS, _HOPELESS = 8, (50, 400, 3200), 15.0
+# then this far behind the best of its kind, in log likelihood and in its standard errors.
+_RUNS, _RUN_LENGTHS, _HOPELESS, _ERRORS = 8, (50, 400, 3200), 15.0, 3.0
 # Of very many segments, those in the middle are read, up to this many coefficients.
 _MOST_COLUMNS = 60
 # Intervals use the likeliest models that hold this share of the weight.
@@ -101,16 +101,23 @@ def weighed(
     fit: TrendFit, kinds: tuple[str, ...], spread: Floats | None, known: bool
 ) -> tuple[Noise, GLS]:
     """Return the contending models of these kinds on all rows, and the fit under each."""
-    noise, count = contenders(Noise.on(fit.sample, kinds, spread, known), fit), len(fit.pieces)
+    noise = contenders(Noise.on(fit.sample, kinds, spread, known), fit)
+    return noise, GLS.of_run(noise, middle(fit))
+
+
+def middle(fit: TrendFit) -> Run:
+    """Return all the segments, or of very many those in the middle."""
+    count = len(fit.pieces)
     read = min(max(_MOST_COLUMNS // max(fit.sample.n_coefficients, 1), 2), count)
     first = (count - read) // 2
-    return noise, GLS.of_run(noise, Run(fit, first, first + read, shared=read == count))
+    return Run(fit, first, first + read, shared=read == count)
 
 
 def contenders(noise: Noise, fit: TrendFit) -> Noise:
     """Return the models that short runs of a long fit's residuals do not rule out.
 
-    Each run has its own level, so models that differ only in their slow wandering all stay.
+    Each run has its own level, so models that differ only in their slow wandering all stay. So
+    has each segment in it: in smooth noise, least squares leaves a false jump at every change.
     """
     n = fit.sample.n
     for length in _RUN_LENGTHS:
@@ -120,10 +127,18 @@ def contenders(noise: Noise, fit: TrendFit) -> Noise:
             np.linspace(0, n - length, _RUNS).astype(np.intp)[:, None] + np.arange(length)
         ).ravel()
         root, resid = fit.sample.root_weights[rows], fit.weighted_resid[rows]
-        levels = np.repeat(np.eye(_RUNS), length, axis=1) * root / root.max()
+        groups = np.arange(len(rows)) // length + fit.indices.searchsorted(rows, "right")
+        if len(distinct := np.unique(groups)) > _MOST_COLUMNS:
+            break
+        levels = (groups == distinct[:, None]) * root / root.max()
         columns = np.vstack((levels, resid / (np.abs(resid).max() or 1.0)))
-        scores = GLS.of(noise.take(rows), columns).log_posterior()
-        noise = noise[near_best(scores, noise.kinds, _HOPELESS) | noise.is_uncorrelated]
+        gls = GLS.of(noise.take(rows), columns)
+        scores, terms = gls.log_posterior(), gls.innovations**2 * (gls.df / 2 / gls.rss[:, None])
+        best = np.where(noise.kinds == noise.kinds[:, None], scores, -np.inf).argmax(axis=1)
+        # A lead that rests on a few wild rows may not hold in the others.
+        errors = np.linalg.norm(terms - terms[best], axis=1)
+        margins = np.maximum(_HOPELESS, _ERRORS * errors)
+        noise = noise[(scores >= scores[best] - margins) | noise.is_uncorrelated]
     return noise
 
 

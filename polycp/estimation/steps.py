@@ -14,7 +14,8 @@ Name = Literal[
     "test",  # Confirmed changes were kept, and so many more that beat a higher degree.
     "place",  # The evidence placed them, and the least squares optimum was not taken.
     "describe",  # Bends were added. The value is the share of the variation each had to explain.
-    "bursts",  # Steps were added, from a search with a variance for each segment.
+    "leap",  # The largest step in level was drawn with them.
+    "bursts",  # A search with a variance for each segment added steps, and replaced so many.
     "rejoin",  # So many changes were searched for again, with joins where the data allow.
     "degrees",  # Each segment took its degree. The value is 1 if the search chose those too.
     "refine",  # The paper's step two ran. The value is how many changes it moved.

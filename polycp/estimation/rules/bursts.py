@@ -7,8 +7,9 @@ import numpy as np
 
 from polycp import search
 from polycp.estimation.solver import make_cache
-from polycp.sample import Sample
+from polycp.sample import Floats, Sample
 from polycp.screening.robust import WILD, robust_sd
+from polycp.screening.scale import LEAST_STRETCH
 from polycp.trend import NO_CHANGE, Trend, fit_trend
 
 # The floor under the segments' variances, in robust variances of the noise.
@@ -17,6 +18,8 @@ _FLOOR = 4.0
 _PLAIN = 0.4
 # A step within this many rows of a confirmed change is that change.
 _NEAR = 3
+# With more steps than this, the search alone judges what is shorter than a stretch of variance.
+_FEW = 6
 
 
 def with_plain_steps(sample: Sample, confirmed: Trend) -> Trend | None:
@@ -24,7 +27,7 @@ def with_plain_steps(sample: Sample, confirmed: Trend) -> Trend | None:
 
     Spikes take the running median of seven. The search minimises Σ m log(RSS / m + floor) exactly,
     at twice BIC's price for each change. It cuts up a random walk too, so there is no result unless
-    it leaves residuals without much correlation.
+    it leaves residuals without much correlation. A change of variance alone is left out.
     """
     from scipy.ndimage import median_filter
 
@@ -39,18 +42,25 @@ def with_plain_steps(sample: Sample, confirmed: Trend) -> Trend | None:
         return None
     penalty = 2 * (sample.n_coefficients + 2) * math.log(sample.n)
     steps = search.optimal_variances(cache, penalty, _FLOOR * sigma**2).indices
-    if _typical_correlation(sample, Trend.at(sample.t[steps])) > _PLAIN:
+    parts = np.split(fit_trend(sample, Trend.at(sample.t[steps])).weighted_resid, steps)
+    if not len(steps) or _typical_correlation(parts) > _PLAIN:
         return None
-    rows = sure = confirmed.indices(sample.t)
+    variances = np.repeat([max(x @ x / len(x), sigma**2) for x in parts], [len(x) for x in parts])
+    weighted = make_cache(replace(sample, weights=root**2 / variances))
+    steps = steps[weighted.gains(steps) > penalty / 3]
+
+    sure, stays = confirmed.indices(sample.t), np.ones(confirmed.count, dtype=bool)
+    if len(steps) > _FEW:
+        stays = (np.abs(sure[:, None] - np.r_[sure, steps]) <= LEAST_STRETCH).sum(axis=1) == 1
+    rows = sure = sure[stays]
     for row in steps:
         if (np.abs(sure - row) > _NEAR).all() and cache.limits.permit(np.union1d(rows, [row])):
             rows = np.union1d(rows, [row])
-    added = sample.t[np.setdiff1d(rows, sure)]
-    return Trend.at(np.union1d(confirmed.knots, added)) if len(added) else None
+    knots = np.union1d(confirmed.knots[stays], sample.t[np.setdiff1d(rows, sure)])
+    return None if np.array_equal(knots, confirmed.knots) else Trend.at(knots)
 
 
-def _typical_correlation(sample: Sample, trend: Trend) -> float:
+def _typical_correlation(parts: list[Floats]) -> float:
     """Return the median, over rows, of their segment's 1 − d / 2; d is Durbin and Watson's."""
-    parts = np.split(fit_trend(sample, trend).weighted_resid, trend.indices(sample.t))
     ratios = [float(np.sum(np.diff(x) ** 2) / (x @ x)) if x @ x else 2.0 for x in parts]
     return 1 - float(np.median(np.repeat(ratios, [len(x) for x in parts]))) / 2

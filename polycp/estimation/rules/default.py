@@ -11,6 +11,7 @@ from polycp.estimation.record import Fit
 from polycp.estimation.rules.bursts import with_plain_steps
 from polycp.estimation.rules.confirmation import Confirmation, is_plausible
 from polycp.estimation.rules.description import describe
+from polycp.estimation.rules.leap import largest_step
 from polycp.estimation.rules.nearest import nearest_count
 from polycp.estimation.rules.proposal import propose
 from polycp.estimation.solver import Solution, Solver
@@ -69,12 +70,16 @@ def _under(noise: str, sample: Sample, solver: Solver, options: Options, found: 
     )
     around = fit_trend(screening.working(sample), confirmed.loosened())
     posterior: Posterior | None = Posterior.of(around, noise, screening.kept_spread)
-    if options.penalty == "auto" and posterior and posterior.wanders:
-        trend, described = describe(seen, proposal, confirmed, penalty, options.refine)
-        if screening.spread is not None and sample.family == "gaussian" and not trend.joined:
-            plain = with_plain_steps(screening.working(sample), confirmed)
-            trend, described = (plain, (Step("bursts"),)) if plain else (trend, described)
-        steps += described
+    if options.penalty == "auto":
+        is_uneven = screening.spread is not None and sample.family == "gaussian"
+        may_burst = is_uneven and setting.order < 0
+        if may_burst and (plain := with_plain_steps(screening.working(sample), confirmed)):
+            trend = plain
+            steps.append(Step("bursts", len(np.setdiff1d(confirmed.knots, plain.knots))))
+        elif posterior and posterior.wanders:
+            leap = NO_CHANGE if confirmed.count else largest_step(around, posterior, setting)
+            trend, described = describe(seen, proposal, confirmed, leap, penalty, options.refine)
+            steps += described
     if rejoins and trend.count:
         trend = seen.with_count(trend.count).trend
         steps.append(Step("rejoin", trend.count))

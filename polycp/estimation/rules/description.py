@@ -29,25 +29,27 @@ _NEAR = 0.05
 
 
 def describe(
-    solver: Solver, proposal: Tests, confirmed: Trend, penalty: float, refine: float
+    solver: Solver, proposal: Tests, confirmed: Trend, leap: Trend, penalty: float, refine: float
 ) -> tuple[Trend, tuple[Step, ...]]:
-    """Return the confirmed changes with the bends, and the step if there are any.
+    """Return the confirmed changes with the bends, and the steps that added any.
 
     A few kinks are hard to tell from a random walk, but they are the plainer description. Failing
-    that, the bends are the optimum at a visible bend's gain, or at the proposal's ``penalty``.
+    that, the bends are the optimum at a visible bend's gain, or at the proposal's ``penalty``, and
+    the largest step, ``leap``, is drawn with them.
     """
     plain = _under_independence(solver, proposal)
     if plain is not None and plain.count > confirmed.count:
-        share, bends = 0.0, solver.with_count(plain.count).trend if plain.joined else plain
+        share, fixed = 0.0, confirmed
+        bends = solver.with_count(plain.count).trend if plain.joined else plain
     else:
         mean = replace(solver.sample, degree=0, origin=None, fixed=solver.sample.fixed[:, :0])
-        share, bends = (
-            VISIBLE,
-            solver.at(max(VISIBLE * fit_trend(mean, NO_CHANGE).cost, penalty)).trend,
-        )
+        share, fixed = VISIBLE, leap if leap.count else confirmed
+        bends = solver.at(max(VISIBLE * fit_trend(mean, NO_CHANGE).cost, penalty)).trend
         bends = solver.step_two(bends, refine)[0]
-    trend = _merged(solver, bends, confirmed)
-    return (trend, (Step("describe", share),)) if trend.count > confirmed.count else (confirmed, ())
+    trend = _merged(solver, bends, fixed)
+    if trend.count <= confirmed.count:
+        return confirmed, ()
+    return trend, (Step("describe", share), *[Step("leap")] * (fixed.count > confirmed.count))
 
 
 def _under_independence(solver: Solver, proposal: Tests) -> Trend | None:

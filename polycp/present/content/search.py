@@ -6,6 +6,7 @@ from polycp.estimation import Step
 from polycp.estimation.rules.confirmation import FURTHER
 from polycp.present.view import View
 from polycp.present.wording import counted, number, only_if, percent
+from polycp.screening.scale import LEAST_STRETCH
 
 # The dynamic programme for joined lines runs on up to this many distinct times.
 _MOST_EXACT_TIMES = 2000
@@ -65,10 +66,13 @@ def _sentence(view: View, step: Step, cited: bool) -> str:
             )
         case "describe":
             return _described(step.value)
+        case "leap":
+            return "The largest step in level was drawn in the same way."
         case "bursts":
+            gave_way = f" Changes within {LEAST_STRETCH} rows of another gave way to them."
             return (
-                "The noise wanders and has bursts, so the steps of an exact search with a variance "
-                "for each segment were drawn too."
+                "The noise has bursts, so the steps of an exact search with a variance for each "
+                f"segment were drawn too.{only_if(step.value, gave_way)}"
             )
         case "rejoin":
             return "That many changes were then searched for again, joined where the data allow."

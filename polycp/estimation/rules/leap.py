@@ -1,0 +1,25 @@
+"""The largest step in a wandering series, which least squares passes over for its bends."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from polycp.evidence import Scan, Setting
+from polycp.noise import GLS, Posterior
+from polycp.trend import NO_CHANGE, Run, Trend, TrendFit
+
+
+def largest_step(unchanged: TrendFit, posterior: Posterior, setting: Setting) -> Trend:
+    """Return the best step in level, if it has √(2 log n) standard errors in the likeliest noise.
+
+    Noise alone often gives one as large, so it only describes.
+    """
+    sample = unchanged.sample
+    times = sample.t[setting.limits.positions]
+    if setting.order >= 0 or sample.degree < 0 or not len(times):
+        return NO_CHANGE
+    model = replace(posterior.models[int(posterior.of_kind.argmax())], spread=None)
+    gls = GLS.of_run(model, Run.whole(unchanged))
+    gains = -gls.df * np.log(Scan(unchanged, gls, -1).unexplained(times, times[0])[0][-1, 0])
+    return Trend.at(times[[gains.argmax()]]) if gains.max() > 2 * math.log(sample.n) else NO_CHANGE

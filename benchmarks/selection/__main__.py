@@ -10,6 +10,7 @@ SIMPLE = {
     "independent": evidence.independent,
     "lengths": evidence.lengths,
     "faint": evidence.faint_walks,
+    "known": evidence.known_dates,
     "cubic": curves.cubic,
     "abrupt": curves.abrupt,
 }
@@ -21,6 +22,8 @@ def main() -> None:
     parser = study_parser(__doc__, runs=100, seed=2020)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)} (default all)")
     parser.add_argument("--tcpd", type=Path, help="the folder of annotated series, for 'real'")
+    parser.add_argument("--delays", type=Path, help="the file of labelled traces, for 'real'")
+    parser.add_argument("--m3", type=Path, help="the file of series with dates, for 'real'")
     parser.add_argument("--degrees", type=int, nargs="+", default=[1, 0, 3], help="for 'noise'")
     parser.add_argument("--save", action="store_true", help=f"rewrite {SAVED.name}")
     arguments = parser.parse_args()
@@ -50,10 +53,12 @@ def main() -> None:
     if "cost" in chosen:
         show("200 rows, over ARIMA(1, 0, 1)", cost.short(arguments.seed))
         show("100,000 rows, over a given penalty", cost.long(arguments.seed))
-    if "real" in chosen and arguments.tcpd:
-        show("Real series", real.study(arguments.tcpd))
-    elif "real" in chosen:
-        print("\nThe real series were left out: give their folder with --tcpd.")
+    data = {"tcpd": real.annotated, "delays": real.delays, "m3": real.interventions}
+    for name, study in data.items() if "real" in chosen else ():
+        if path := getattr(arguments, name):
+            show(f"Real series: {name}", study(path))
+        else:
+            print(f"\nSome real series were left out: give them with --{name}.")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The tests beside supF, across lengths of series, and in a faint walk under noise."""
+"""The tests beside supF, across lengths of series, in a faint walk, and at known dates."""
 
 from collections.abc import Callable
 from functools import cache, partial
@@ -85,3 +85,24 @@ def faint_walks(repeat: Repeat) -> pd.DataFrame:
 
     steps = (0.1, 0.2, 0.4)
     return pd.DataFrame([{"n": n, **{f"step {x}": share(n, x) for x in steps}} for n in (40, 100)])
+
+
+def _known(rng: np.random.Generator) -> dict[str, float]:
+    e, u = rng.normal(size=100), np.arange(100) / 100 - 0.5
+    plain = fit(e, 1, changepoints=[50])
+    wide, narrow = (
+        x["conf_high"] - x["conf_low"] for x in (plain.jumps(adjust=True), plain.jumps())
+    )
+    row = dict(zip(("width, level", "width, slope"), wide / narrow, strict=True))
+    for name, signal in (("step of 1.5", 1.5 * (u >= 0)), ("kink of 8", 8 * u.clip(0))):
+        for noise in ("auto", "iid"):
+            row[f"{name}, {noise}"] = fit(signal + e, 1, changepoints=[50], noise=noise).confirmed[
+                0
+            ]
+    return row
+
+
+def known_dates(repeat: Repeat) -> pd.DataFrame:
+    """Return, for 100 independent rows, the median width over the textbook's, and the power."""
+    runs = repeat(_known, "known")
+    return pd.DataFrame([{**runs.iloc[:, :2].median(), **runs.iloc[:, 2:].mean()}])

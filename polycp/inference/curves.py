@@ -13,13 +13,14 @@ from polycp.evidence.deviance import working_fit
 from polycp.inference.analysis import Analysis, remembered
 from polycp.inference.contrast import is_noiseless
 from polycp.inference.significance import printed_p_value, tested_number
+from polycp.noise import Posterior
 from polycp.sample import Sample
 from polycp.trend import NO_CHANGE, fit_trend
 
 # In a long series, a step that stands out from so many rows on each side needs no more of them.
 _NEARBY = 150
-# A trend is plainly curved if so many further powers leave no more than this share of the RSS.
-_FURTHER_POWERS, _LEFT = 4, 0.2
+# A trend is plainly curved if the higher degree leaves no more than this share of the RSS.
+_LEFT = 0.2
 # Of very many changes, this many are read to tell that none is abrupt.
 _MOST_READ = 25
 
@@ -67,10 +68,6 @@ def curve_of(analysis: Analysis) -> Curve | None:
         return None
     if any(is_abrupt(analysis, k) for k in range(0, count, count // _MOST_READ + 1)):
         return None
-    near = slice(sample.degree + _FURTHER_POWERS + 1)
-    is_plain = rss[near][-1] <= _LEFT * rss[sample.degree] and bic[near].min() <= own
-    if not (is_plain or _with_curves(analysis).is_curve):
-        return None
     # Correlated residuals make further powers look better than they are.
     resid = fit_trend(
         replace(working.sample, degree=int(bic[: MAX_DEGREE + 1].argmin())), NO_CHANGE
@@ -78,6 +75,14 @@ def curve_of(analysis: Analysis) -> Curve | None:
     phi = float(np.clip(resid[1:] @ resid[:-1] / (resid @ resid), 0.0, 0.99))
     prices = np.arange(len(rss)) * math.log(n) * (1 + phi) / (1 - phi)
     degree = sample.degree + 1 + int((n * np.log(rss) + prices)[sample.degree + 1 :].argmin())
+    # Any two of three signs will do. One alone is also seen in series that only wander.
+    curved = fit_trend(replace(sample, degree=min(degree, MAX_DEGREE)), NO_CHANGE)
+    is_plain = rss[degree] <= _LEFT * rss[sample.degree]
+    is_steady = not Posterior.of(curved, "auto", analysis.screening.kept_spread).wanders
+    if not (
+        (is_plain and is_steady) or ((is_plain or is_steady) and _with_curves(analysis).is_curve)
+    ):
+        return None
     exponential = analysis.design.logged is None and _is_exponential(sample, float(rss[degree]))
     return Curve(degree if degree <= MAX_DEGREE else None, exponential)
 

@@ -23,7 +23,7 @@ from polycp.inference.contrast import (
     is_noiseless,
     runs,
 )
-from polycp.inference.effects import Impact
+from polycp.inference.effects import BaseCounterfactual, Impact
 from polycp.inference.estimates import Estimates, Mixture
 from polycp.inference.prediction import Points, regressors
 from polycp.inference.profile import Profile, left_inverse
@@ -227,22 +227,11 @@ def forecast(
 
 
 @dataclass(frozen=True, eq=False)
-class LaggedCounterfactual:
+class LaggedCounterfactual(BaseCounterfactual):
     """The path after change ``k`` beside that of the segment before, or the first, on these rows.
 
     Both set out from the values observed at the end of that segment, and from its last noise.
     """
-
-    analysis: Analysis
-    k: int
-    rows: slice
-    level: float
-    from_first: bool = False
-
-    @property
-    def old(self) -> int:
-        """The segment that is carried on."""
-        return 0 if self.from_first else self.k
 
     def paths(self, coefficients: Floats | None = None) -> Floats:
         """Return the new path and the old one; by default, at the estimates."""

@@ -27,8 +27,8 @@ class Impact:
 
 
 @dataclass(frozen=True, eq=False)
-class Counterfactual:
-    """The piece after change ``k`` beside the one before it, carried on over these rows."""
+class BaseCounterfactual:
+    """The segment after change ``k`` beside the one before it, or the first, on these rows."""
 
     analysis: Analysis
     k: int
@@ -40,6 +40,11 @@ class Counterfactual:
     def old(self) -> int:
         """The piece that is carried on."""
         return 0 if self.from_first else self.k
+
+
+@dataclass(frozen=True, eq=False)
+class Counterfactual(BaseCounterfactual):
+    """The new piece beside the old one, carried on."""
 
     @property
     def effect(self) -> float:

@@ -81,6 +81,38 @@ def test_the_shortcuts_agree_with_the_full_computation(fit, monkeypatch, phi, si
     assert_allclose(quick, full, rtol=0.02)
 
 
+def test_the_shortcuts_keep_the_likeliest_model_of_smooth_noise(fit, monkeypatch):
+    y = (noise(900, random_state=2).cumsum() + 2 * noise(900, random_state=3)).cumsum()
+    result = fit(y + 200 * (np.arange(900) >= 20), changepoints=[20, 140, 260, 390, 500])
+    regression = result.noise.regression
+    quick = posterior.weighed(regression, KINDS, None, False)[1].log_posterior().max()
+    monkeypatch.setattr(posterior, "_RUN_LENGTHS", ())
+    full = posterior.weighed(regression, KINDS, None, False)[1].log_posterior().max()
+    assert quick == pytest.approx(full)
+
+
+def test_the_false_jumps_of_least_squares_are_no_heavy_tails(fit):
+    result = fit(noise(300, phi=0.9, random_state=1).cumsum(), changepoints=[100, 200])
+    assert not result.noise.heavy_tailed
+
+
+def test_a_curve_under_noise_is_no_change_of_slope_at_a_known_date(fit):
+    y = 60 * (ROWS / 120) ** 2 + noise(120, random_state=4)
+    assert fit(y, changepoints=[60], noise="ar1").jumps(adjust=True)["p_value"][1] < 1e-4
+    result = fit(y, changepoints=[60])
+    assert result.noise.description == "a wandering drift under noise"
+    assert result.jumps(adjust=True)["p_value"][1] > 0.05 and not result.confirmed[0]
+
+
+def test_the_largest_step_of_a_walk_is_drawn_though_not_confirmed(fit):
+    steps = np.clip(noise(120, random_state=6), -2, 2) + 1
+    steps[75] = 4.4
+    result = fit(steps.cumsum())
+    assert 75 in result.indices and not result.confirmed.any()
+    assert "largest step" in paragraph(result)
+    assert fit(steps.cumsum(), penalty="strict").n_changepoints == 0
+
+
 def test_a_decisive_change_has_the_p_value_that_is_printed(fit):
     result = fit(noise(4000) + 12 * (np.arange(4000) >= 1500), 0)
     assert is_decisive(result._analysis, 0)

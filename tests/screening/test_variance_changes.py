@@ -87,5 +87,11 @@ def test_plain_steps_between_bursts_are_drawn():
     assert distances.shape[1] < 48
 
 
+def test_bursts_about_one_mean_are_no_changes_of_trend():
+    result = fit(np.repeat(np.tile([1.0, 8.0], 6), 100) * noise(1200))
+    assert result.n_changepoints == 0
+    assert len(result.variance_changes()) == 11
+
+
 def test_a_walk_with_a_loud_stretch_is_not_cut_into_steps():
     assert fit((np.repeat([1.0, 5.0], 300) * noise(600)).cumsum()).n_changepoints <= 5

@@ -101,14 +101,16 @@ def test_a_curve_under_noise_is_no_change_of_slope_at_a_known_date(fit):
     assert fit(y, changepoints=[60], noise="ar1").jumps(adjust=True)["p_value"][1] < 1e-4
     result = fit(y, changepoints=[60])
     assert result.noise.description == "a wandering drift under noise"
-    assert result.jumps(adjust=True)["p_value"][1] > 0.05 and not result.confirmed[0]
+    assert result.jumps(adjust=True)["p_value"][1] > 0.05
+    assert not result.confirmed[0]
 
 
 def test_the_largest_step_of_a_walk_is_drawn_though_not_confirmed(fit):
     steps = np.clip(noise(120, random_state=6), -2, 2) + 1
     steps[75] = 4.4
     result = fit(steps.cumsum())
-    assert 75 in result.indices and not result.confirmed.any()
+    assert 75 in result.indices
+    assert not result.confirmed.any()
     assert "largest step" in paragraph(result)
     assert fit(steps.cumsum(), penalty="strict").n_changepoints == 0
 

@@ -28,9 +28,9 @@ class End:
     order: int
     matrix: Floats
 
-    def take(self, which: Ints | slice) -> "End":
+    def take(self, which: Ints) -> "End":
         """Return the end for some of the times."""
-        return End(self.times[which], self.order, self.matrix[..., which])
+        return End(self.times[which], self.order, self.matrix.take(which, axis=-1))
 
 
 def open_end(grid: Grid, time: float) -> End:
@@ -43,9 +43,18 @@ def cross(
     grid: Grid, end: End, segment: int, times: Floats, order: int, *, back: bool = False
 ) -> End:
     """Carry an end across a segment to knots at ``times``; the cost is infinite if too short."""
-    problem, m = grid.problem, len(grid.total)
     sides = [(end.times, end.order), (times, order)][:: -1 if back else 1]
-    products, anchors = grid.products(*np.broadcast_arrays(*(grid.cut(*side) for side in sides)))
+    matrix = _carried(grid, end, segment, times, order, [grid.cut(*side) for side in sides])
+    matrix[-1, -1, ~grid.problem.holds(segment, sides[0][0], *sides[1])] = np.inf
+    return End(times.repeat(matrix.shape[-1]) if len(times) == 1 else times, order, matrix)
+
+
+def _carried(
+    grid: Grid, end: End, segment: int, times: Floats, order: int, cuts: list[Ints]
+) -> Floats:
+    """Return the matrix of an end that has crossed the half cells between the two ``cuts``."""
+    problem, m = grid.problem, len(grid.total)
+    products, anchors = grid.products(*cuts)
     degree, near, far = problem.degree_of(segment), len(end.matrix) - m, order + 1
     if degree < problem.degree:
         for axis in (0, 1):
@@ -53,41 +62,41 @@ def cross(
     p = len(products)
 
     # The unknowns are the segment's coefficients, and a multiplier for each continuous derivative.
-    matrix = np.zeros((p + near + far + m,) * 2 + anchors.shape)
-    matrix[:p, :p], matrix[:p, -m:] = products[:, :p], products[:, p:]
+    rows = np.zeros((p, p + near + far + m, len(anchors)))
+    rows[:, :p], rows[:, -m:] = products[:, :p], products[:, p:]
     held = end.times if end.order >= 0 else np.array([problem.origin or 0.0])
-    for sign, column, count, at in ((1, p, near, held), (-1, p + near, far, times)):
-        if count:
-            x = (at - anchors) / problem.span
-            matrix[: degree + 1, column : column + count] = sign * _derivatives(x, degree, count)
-            matrix[degree + 1 : p, column] = -sign * grid.centres[:, None]
-    matrix[p:, :p] = matrix[:p, p:].swapaxes(0, 1)
-    matrix = _eliminate(matrix, p)
-    known = np.r_[:near, near + far : near + far + m]
+    for sign, column, count, at in ((1.0, p, near, held), (-1.0, p + near, far, times)):
+        power, x = sign, (at - anchors) / problem.span
+        # Derivative j of the power j + excess.
+        for excess in range(degree + 1 if count else 0):
+            for j in range(min(count, degree + 1 - excess)):
+                rows[excess + j, column + j] = perm(excess + j, j) * power
+            power = power * x
+        if count and problem.n_covariates:
+            rows[degree + 1 :, column] = -sign * grid.centres[:, None]
+
+    # Elimination works on the coefficients' rows alone, and then forms all that they leave.
+    scaled = np.empty_like(rows)
+    for j, least in enumerate(_ALIASED * np.abs(products.diagonal().T)):
+        row = rows[j, j + 1 :]
+        pivot = np.where(np.abs(rows[j, j]) > least, rows[j, j], np.inf)
+        np.divide(row, -pivot, out=scaled[j, j + 1 :])
+        if j + 1 < p:
+            rows[j + 1 :, j + 1 :] += row[: p - j - 1, None] * scaled[j, j + 1 :]
+    matrix = np.einsum("jac,jbc->abc", rows[:, p:], scaled[:, p:])
+    known = np.array([*range(near), *range(-m, 0)])
     matrix[known[:, None], known] += end.matrix
-    matrix = _eliminate(matrix, near)
-    matrix[-1, -1, ~problem.holds(segment, sides[0][0], *sides[1])] = np.inf
-    return End(np.broadcast_to(times, anchors.shape), order, matrix)
+    return _eliminate(matrix, near)
 
 
 def meet(grid: Grid, left: End, right: End) -> Floats:
     """Return the RSS of the whole series, given its two sides of a knot."""
     shared = left.order + 1
-    signs = np.r_[-np.ones(shared), np.ones(len(grid.total))]
-    matrix = _eliminate(left.matrix + right.matrix * np.outer(signs, signs)[..., None], shared)
+    signs = np.array([-1.0] * shared + [1.0] * len(grid.total))[:, None]
+    matrix = _eliminate(left.matrix + right.matrix * (signs[:, None] * signs), shared)
     # The fixed columns have length 1.
     matrix = _eliminate(matrix + grid.total[..., None], len(grid.total) - 1, size=10.0)
     return np.maximum(matrix[0, 0], 0.0)
-
-
-def _derivatives(x: Floats, degree: int, count: int) -> Floats:
-    """Return derivative ``j`` of ``x**i`` at ``[i, j]``."""
-    result, power = np.zeros((degree + 1, count, len(x))), np.ones(len(x))
-    for excess in range(degree + 1):
-        for j in range(min(count, degree + 1 - excess)):
-            result[excess + j, j] = perm(excess + j, j) * power
-        power = power * x
-    return result
 
 
 def _eliminate(matrix: Floats, count: int, size: float | None = None) -> Floats:
@@ -188,11 +197,10 @@ def fan_out(
     chosen, parents = np.nonzero(possible & np.isfinite(end.matrix[-1, -1]))
     width = 3 * grid.problem.degree + grid.problem.n_covariates + len(grid.total)
     step = max(_CHUNK // width**2, 1)
-    parts = [
-        cross(
-            grid, end.take(parents[at : at + step]), segment, times[chosen[at : at + step]], order
-        )
-        for at in range(0, max(len(parents), 1), step)
-    ]
-    matrix = np.concatenate([part.matrix for part in parts], axis=-1)
-    return End(times[chosen], order, matrix), parents, chosen
+    starts, stops, parts = grid.cut(end.times, end.order), grid.cut(times, order), []
+    for at in range(0, max(len(parents), 1), step):
+        old, new = parents[at : at + step], chosen[at : at + step]
+        parts += [
+            _carried(grid, end.take(old), segment, times[new], order, [starts[old], stops[new]])
+        ]
+    return End(times[chosen], order, np.concatenate(parts, axis=-1)), parents, chosen

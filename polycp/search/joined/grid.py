@@ -52,7 +52,7 @@ class Grid:
 
     def nearest(self, times: Floats) -> Floats:
         """Return the nearest node to each time."""
-        after = np.searchsorted(self.times, times).clip(1, len(self.times) - 1)
+        after = self.times[1:-1].searchsorted(times) + 1
         return self.times[after - (times - self.times[after - 1] < self.times[after] - times)]
 
     def snap(self, times: Floats, order: int) -> Floats:
@@ -61,9 +61,9 @@ class Grid:
 
     def cut(self, times: Floats, order: int) -> Ints:
         """Return the number of half cells to the left of knots of this order."""
-        before = np.searchsorted(self._starts, times)
+        before = self._starts.searchsorted(times)
         shared = self.problem.shares_row(order)
-        return before + (np.searchsorted(self._starts, times, "right") if shared else before)
+        return before + (self._starts.searchsorted(times, "right") if shared else before)
 
     def products(self, first: Ints, stop: Ints) -> tuple[Floats, Floats]:
         """Return ``X'W[X, responses]`` for runs of half cells, and the time that each is about.

@@ -19,7 +19,7 @@ _EXCHANGES = 4
 def choices(chain: Chain, first: int, stop: int, order: int, count: int) -> Floats:
     """Return about ``count`` times spread between the neighbours of these knots, and some near."""
     grid, problem = chain.grid, chain.grid.problem
-    ends = np.r_[grid.times[0], chain.knots, grid.times[-1]][first : stop + 2]
+    ends = np.concatenate((grid.times[:1], chain.knots, grid.times[-1:]))[first : stop + 2]
     ranges = np.array([problem.range_of(k) for k in range(first, max(stop, first + 1))])
     limits = ends[[0, -1]] + np.array([1, -1]) * problem.min_duration
     places = np.arange(len(grid.times))
@@ -28,11 +28,14 @@ def choices(chain: Chain, first: int, stop: int, order: int, count: int) -> Floa
     step = (np.ceil(high) - np.floor(low)) / count
     step = np.ceil(step) if step > 1 else 1 / np.floor(1 / max(step, 0.01))
     spread = np.floor(low) + np.round(step * np.arange(count + 1), 9)
-    offsets = np.r_[0, 2.0 ** np.arange(np.log2(max(2 * step, 1)))]
-    near = np.interp(ends, grid.times, places).round()[:, None] + np.r_[offsets, -offsets]
-    times = np.r_[np.interp(np.r_[spread, near.ravel()], places, grid.times), ends, limits]
-    times = grid.snap(np.r_[times, ranges.ravel()].clip(ends[0], ends[-1]), order)
-    return np.unique(times)
+    offsets = 2.0 ** np.arange(np.log2(max(2 * step, 1)))
+    near = (
+        np.interp(ends, grid.times, places).round()
+        + np.concatenate(([0], offsets, -offsets))[:, None]
+    )
+    inside = np.interp(np.append(spread, near), places, grid.times)
+    times = np.concatenate((inside, ends, limits, ranges.ravel()))
+    return np.unique(grid.snap(times.clip(ends[0], ends[-1]), order))
 
 
 def best_replacement(chain: Chain, first: int, stop: int, orders: Sequence[int]) -> Chain:
@@ -81,7 +84,7 @@ def descend(
 
 def _window(chain: Chain, k: int) -> bytes:
     """Return what identifies the moves at knot ``k``: its place, and those of its neighbours."""
-    return np.pad(chain.knots, 3, constant_values=np.inf)[k + 1 : k + 7].tobytes()
+    return np.concatenate(([np.inf] * 2, chain.knots, [np.inf] * 3))[k : k + 6].tobytes()
 
 
 def _neighbours(chain: Chain, k: int, resize: bool, drop: bool) -> Iterator[Chain]:

@@ -153,20 +153,20 @@ class Problem:
 
         The ends of the series are infinite times.
         """
-        times, rows, (low, high) = self.times, self.first_rows, (-np.inf, np.inf)
-        first = np.searchsorted(times, start)
-        stop = np.searchsorted(times, end, "right" if self.shares_row(order) else "left")
+        times, rows = self.times, self.first_rows
+        first = times.searchsorted(start)
+        stop = times.searchsorted(end, "right" if self.shares_row(order) else "left")
         duration = np.minimum(end, times[-1]) - np.maximum(start, times[0])
-        if np.isfinite(end).any():
-            low, high = self.range_of(segment)
-        return np.asarray(
-            (stop - first > self.degree_of(segment))
-            & (rows[stop] - rows[first] >= self.min_size)
+        holds = (
+            (stop > first + self.degree_of(segment))
+            & (rows[stop] >= rows[first] + self.min_size)
             & (duration >= self.min_duration * (1 - 1e-12))
             & (duration > 0 if order >= 0 else start < times[-1] if segment else True)
-            & (low <= end)
-            & (end <= high)
         )
+        if self.between is not None and np.isfinite(end).any():
+            low, high = self.range_of(segment)
+            holds &= (low <= end) & (end <= high)
+        return np.asarray(holds)
 
     def orders_for(self, count: int, orders: Ints | None = None) -> Ints:
         """Return the given orders, or the usual one for each of ``count`` knots."""

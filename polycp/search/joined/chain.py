@@ -66,7 +66,7 @@ def _carried(
     rows[:, :p], rows[:, -m:] = products[:, :p], products[:, p:]
     held = end.times if end.order >= 0 else np.array([problem.origin or 0.0])
     for sign, column, count, at in ((1.0, p, near, held), (-1.0, p + near, far, times)):
-        power, x = sign, (at - anchors) / problem.span
+        power, x = np.array(sign), (at - anchors) / problem.span
         # Derivative j of the power j + excess.
         for excess in range(degree + 1 if count else 0):
             for j in range(min(count, degree + 1 - excess)):

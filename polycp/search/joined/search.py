@@ -28,12 +28,15 @@ _USUAL_SCANS = 1500
 #: Precisions: for an answer, and for telling good placements from the others.
 FINE, ROUGH = 1e-11, 1e-5
 _MOST_GREEDY_KNOTS, _MOST_GRIDS, _MOST_ALTERNATIONS = 30, 12, 4
+# More fixed columns than this make a scan slow, and so many times estimate them well at any knots.
+_FEW_FIXED, _MANY_TIMES = 3, 300
 
 
 class JoinedSearch:
     """Searches of one problem. An answer depends on the request alone, not on earlier ones.
 
-    A local search ends within about the share ``precision`` of its least RSS.
+    A local search ends within about the share ``precision`` of its least RSS. If that is `ROUGH`,
+    the exact search for lines gives up its proof early.
     """
 
     def __init__(self, problem: Problem, precision: float = FINE) -> None:
@@ -53,6 +56,8 @@ class JoinedSearch:
         penalty, none = max(penalty, 10 * self.problem.floor), self._unchanged
         if none.rss <= penalty or self._room(1) is None:
             return none
+        if self.is_wide:
+            return self._held(lambda search: search.at(penalty, self._advance))
         best = self._lines(None, penalty)
         if best and best.exact:
             return best
@@ -61,18 +66,38 @@ class JoinedSearch:
             return self._refined(knots, lambda chain: _under_penalty(chain, penalty))
 
         if best:
-            return descended(best.knots)
+            return self._finished(descended(best.knots))
         # Off their best places, knots leave an error that further ones would be added to fit.
         found = [descended(self._refined(self._unjoined(penalty), moves.descend).knots)]
         if found[0].rss > penalty:
             found.append(descended(none.knots))
         few = range(1, len(found[0].knots) + 2)
         found += filter(None, (self._counted(k) for k in few if self._enumerable(k)))
-        return replace(min(none, *found, key=lambda p: p.objective(penalty)), exact=False)
+        return self._finished(min(none, *found, key=lambda p: p.objective(penalty)))
 
     def polish(self, knots: Floats, orders: Ints) -> Placement:
         """Return the nearest optimum to these knots."""
-        return self._refined(knots, lambda chain: chain, orders)
+        return self._finished(self._refined(knots, lambda chain: chain, orders))
+
+    def descended(self, *placements: Floats) -> Placement:
+        """Return the best that moves of pairs reach from some placements, which must have room."""
+        found = (self._refined(knots, moves.descend) for knots in placements)
+        return self._finished(min(found, key=lambda p: p.rss))
+
+    def greedy(self, room: Floats) -> Floats:
+        """Return a fair placement of as many knots as in one that has ``room``; or else that."""
+        chain, count = self._chain(room), len(room)
+        times = moves.choices(chain, 0, count, self.problem.order, 60 + 4 * count)
+        found = (
+            starts.greedy(chain.grid, times, chain.orders) if count <= _MOST_GREEDY_KNOTS else None
+        )
+        return room if found is None else found
+
+    def further_gain(self, knots: Floats, orders: Ints) -> float:
+        """Return the most that each of one or two more knots takes off the RSS, if these stay."""
+        chain = self._chain(knots, orders)
+        gains = ((chain.rss - x.rss) / k for k in (1, 2) for x in moves.insertions(chain, k)[:1])
+        return max(gains, default=0.0) if np.isfinite(chain.rss) else 0.0
 
     def allows(self, knots: Floats) -> bool:
         """Tell whether these knots leave room for the segments."""
@@ -92,7 +117,7 @@ class JoinedSearch:
             penalty and len(chain) and (fewer := moves.removals(chain)[0]).rss < chain.rss + penalty
         ):
             chain = moves.descend(fewer, settled=chain)
-        return self._refined(chain.knots, moves.descend, chain.orders)
+        return self._finished(self._refined(chain.knots, moves.descend, chain.orders))
 
     def _counted(self, count: int) -> Placement | None:
         if count not in self._by_count:
@@ -105,19 +130,43 @@ class JoinedSearch:
         if (room := self._room(count)) is None:
             return None
         enumerable = self._enumerable(count)
+        if self.is_wide and not enumerable:
+            return self._held(lambda search: search.with_count(count, self._advance))
         best = None if enumerable and len(self.problem.responses) > 1 else self._lines(count, 0.0)
         if best and best.exact:
             # The programme leaves out a gap that a least duration allows only in part.
             if self.problem.min_duration:
-                best = replace(self._refined(best.knots, moves.descend), exact=True)
+                best = replace(self.descended(best.knots), exact=True)
             return best
         if enumerable:
             return self._enumerated(room)
-        move = moves.descend if self.problem.fixed_count else _exchanged
-        found = [self._refined(knots, move) for knots in self._starts(room, best)]
-        if not self.problem.fixed_count:
-            found += self._from_unjoined(min(found, key=lambda p: p.rss))
-        return min(found, key=lambda p: p.rss)
+        found: list[Placement] = []
+        for knots in self._starts(room, best):
+            found += self._explored(knots, found)
+        if not self.problem.fixed_count and (last := self._resized_unjoined(found)) is not None:
+            found += self._explored(last, found)
+        return self._finished(min(found, key=lambda p: p.rss))
+
+    def _explored(self, knots: Floats, met: list[Placement]) -> list[Placement]:
+        """Descend from a start, and go on by exchanges unless an optimum was ``met`` before."""
+        found = self._refined(knots, moves.descend)
+        if self.problem.fixed_count or any(abs(x.rss - found.rss) < ROUGH * x.rss for x in met):
+            return [found]
+        return [found, self._refined(found.knots, moves.exchange)]
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether there are so many fixed terms that they are held while knots are sought."""
+        return (
+            len(self.problem.responses) - 1 > _FEW_FIXED and len(self.problem.times) > _MANY_TIMES
+        )
+
+    def _held(self, find: Callable[["JoinedSearch"], Placement | None]) -> Placement:
+        """Search with the fixed terms held at their estimate, and then free them."""
+        y = self._chain(self._even_knots).without_fixed()
+        found = find(JoinedSearch(replace(self.problem, y=y, fixed=None), ROUGH))
+        assert found is not None
+        return self.descended(found.knots)
 
     def _lines(self, count: int | None, penalty: float) -> Placement | None:
         """Return what the exact search for lines finds, if it applies.
@@ -130,7 +179,8 @@ class JoinedSearch:
         if len(problem.times) > _EXACT_LINES:
             return None
         if len(problem.responses) == 1:
-            found = LineSearch(self._runs, count, penalty, self._advance).solve(_PROOF)
+            work = _PROOF if self.precision < ROUGH else _START
+            found = LineSearch(self._runs, count, penalty, self._advance).solve(work)
             return found if found and problem.allows(found.knots) else None
         chain = self._chain(self._even_knots)
         for _ in range(_MOST_ALTERNATIONS):
@@ -163,8 +213,7 @@ class JoinedSearch:
         if known:
             found = known.knots
         elif count <= _MOST_GREEDY_KNOTS:
-            times = moves.choices(chain, 0, count, self.problem.order, 60 + 4 * count)
-            found = starts.greedy(chain.grid, times, chain.orders)
+            found = self.greedy(room)
         elif not self.problem.fixed_count and (
             grown := moves.resized(self._chain(room[:0]), count)
         ):
@@ -173,12 +222,13 @@ class JoinedSearch:
         if count == 2:
             yield from starts.enumerated(chain, chain.grid.times, 2, thinned=True)
 
-    def _from_unjoined(self, best: Placement) -> list[Placement]:
-        """Search again from the unjoined changes, which catch what is too brief for a grid."""
+    def _resized_unjoined(self, found: list[Placement]) -> Floats | None:
+        """Return a start from the unjoined changes, which catch what is too brief for a grid."""
+        best = min(found, key=lambda p: p.rss)
         n, count = len(self.problem.t), len(best.knots)
         penalty = max((self.problem.degree + 2) * np.log(n) * best.rss / n, self.problem.floor)
         chain = moves.resized(moves.descend(self._chain(self._unjoined(penalty))), count)
-        return [] if chain is None else [self._refined(chain.knots, _exchanged)]
+        return None if chain is None else chain.knots
 
     def _unjoined(self, penalty: float) -> Floats:
         changes = self.problem.t[optimal_partition(self._costs, penalty).indices]
@@ -194,10 +244,17 @@ class JoinedSearch:
             stayed = len(before) == len(after) and (np.abs(after - before) < NEAR // 2).all()
             if stayed or chain.grid.complete:
                 break
-            knots, again = chain.knots, moves.descend if move is _exchanged else move
+            knots, again = chain.knots, moves.descend if move is moves.exchange else move
             chain = again(self._chain(knots, chain.orders))
-        chain = moves.polish(chain, self.precision)
+        chain = moves.polish(chain, ROUGH)
         return Placement(chain.knots, chain.orders, chain.rss)
+
+    def _finished(self, found: Placement) -> Placement:
+        """Give the last digits to the one placement that is the answer."""
+        if self.precision < ROUGH:
+            chain = moves.polish(self._chain(found.knots, found.orders), self.precision)
+            return Placement(chain.knots, chain.orders, chain.rss)
+        return replace(found, exact=False)
 
     @cached_property
     def _unchanged(self) -> Placement:
@@ -249,10 +306,6 @@ class JoinedSearch:
             weights=problem.weights,
             min_size=min(max(problem.min_size, problem.degree + 1), len(problem.t)),
         )
-
-
-def _exchanged(chain: Chain) -> Chain:
-    return moves.exchange(moves.descend(chain))
 
 
 def _under_penalty(chain: Chain, penalty: float) -> Chain:

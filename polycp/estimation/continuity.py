@@ -44,6 +44,9 @@ class MixedSolver(Solver):
         problem = joined_problem(working, self.options, self._joined.order, described=True)
         return replace(trend, orders=orders_at(problem, trend.knots))
 
+    def further_gain(self, trend: Trend) -> float:
+        return self._joined.further_gain(trend)
+
     def refined(self, trend: Trend, share: float) -> Trend | None:
         return None if trend.joined else self._unjoined.refined(trend, share)
 

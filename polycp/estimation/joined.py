@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -25,6 +25,8 @@ _MOST_ROUNDS = 8
 _TIMES_PER_KNOT, _MOST_START_KNOTS = 6, 12
 # This many of the best placements on rows are moved between them.
 _STARTS = 4
+# More knots than this get a brief search, unless their optimum is asked for.
+_FEW_KNOTS = 12
 # A fit that leaves less than this share of the RSS gets these steps, up to this share of the span.
 _NOISELESS, _NEWTON_STEPS, _NEWTON_REACH = 1e-10, 2, 1e-4
 
@@ -68,15 +70,25 @@ class JoinedSolver(Solver):
         return UnjoinedSolver(sample, make_cache(sample), self.progress())
 
     def with_count(self, count: int) -> Solution:
-        def find(search: JoinedSearch) -> Placement:
-            found = search.with_count(count, self.progress())
-            if found is None:
-                raise OptionError(_no_room(self.sample, self.options, count))
-            return found
-
         if count not in self._by_count:
-            self._by_count[count] = self._solve(find, count, math.nan)
+            self._by_count[count] = self._solve(partial(self._counted, count), count, math.nan)
         return self._by_count[count]
+
+    def placed(self, knots: Floats, *, searched: bool = False) -> Trend:
+        search = self.search_near(self.given(knots), len(knots))
+        if (len(knots) > _FEW_KNOTS or (searched and search.is_wide)) and search.allows(knots):
+            found = search.descended(knots, *([] if searched else [search.greedy(knots)]))
+            return self.reweighted(self.solution(found, math.nan)).trend
+        return super().placed(knots)
+
+    def further_gain(self, trend: Trend) -> float:
+        return self.search_near(trend, None).further_gain(trend.knots, trend.orders)
+
+    def _counted(self, count: int, search: JoinedSearch) -> Placement:
+        found = search.with_count(count, self.progress())
+        if found is None:
+            raise OptionError(_no_room(self.sample, self.options, count))
+        return found
 
     def _against_all(self, best: Solution) -> Solution:
         """Set out from the best placements on rows too, where a GLM can be fitted at them all."""
@@ -159,9 +171,8 @@ class JoinedSolver(Solver):
         return self._against_all(min(best, search_from(NO_CHANGE), key=_objective))
 
     def _search(self, working: Sample, described: bool) -> JoinedSearch:
-        return JoinedSearch(
-            joined_problem(working, self.options, self.order, described), self._precision
-        )
+        problem = joined_problem(working, self.options, self.order, described)
+        return JoinedSearch(problem, self._precision)
 
     @cached_property
     def _searches_by_description(self) -> dict[bool, JoinedSearch]:

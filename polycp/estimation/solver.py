@@ -89,6 +89,17 @@ class Solver(ABC):
         """Return the trend with changes at these times."""
         return Trend.at(knots)
 
+    def placed(self, knots: Floats, *, searched: bool = False) -> Trend:
+        """Return good places for as many changes as these, without a proof that they are the best.
+
+        ``searched`` says that they come from a search with the fixed terms held.
+        """
+        return self.with_count(len(knots)).trend
+
+    def further_gain(self, trend: Trend) -> float:
+        """Return a penalty below which a trend is sure to gain by further changes."""
+        return 0.0
+
     def proposal(self, penalty: float, *, lower: bool = False) -> Trend:
         """Return changes for the default's tests to set out from; perhaps of ``lower`` degrees."""
         return self.at(penalty).trend

@@ -107,7 +107,7 @@ class Confirmation:
         trend = Trend.at(knots)
         if self.setting.order >= 0 and len(knots):
             try:
-                trend = self.solver.with_count(len(knots)).trend
+                trend = self.solver.placed(knots)
             except OptionError:
                 return self._tests(knots[1:])
         return Tests(self.setting, as_tested(self.setting, trend))

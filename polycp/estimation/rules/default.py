@@ -53,7 +53,7 @@ def _under(noise: str, sample: Sample, solver: Solver, options: Options, found: 
     tests = Confirmation(held, setting, options.penalty == "strict").run(proposal)
     confirmed = tests.trend
     if confirmed.joined and held is not searched:
-        confirmed = searched.with_count(confirmed.count).trend
+        confirmed = searched.placed(confirmed.knots, searched=True)
     trend, steps = (
         confirmed,
         [
@@ -115,8 +115,10 @@ def _nearest(solver: Solver, trend: Trend, penalty: float, is_proposal: bool) ->
         return solver.at(penalty)
     weakest = max(float(solver.costs(trend).gains(solver.indices(trend)).min()), 0.0)
     # Any penalty between the proposal's and the weakest change's gain is likely to do.
-    # Low ones are slow to join.
-    start = weakest / 2 if trend.joined else math.sqrt(penalty) * math.sqrt(weakest)
+    start = math.sqrt(penalty) * math.sqrt(weakest)
+    if trend.joined:
+        # Low ones are slow to join.
+        start = max(weakest / 2, 1.25 * solver.further_gain(trend))
     return nearest_count(solver, trend.count, start or penalty)
 
 

@@ -40,7 +40,7 @@ def describe(
     plain = _under_independence(solver, proposal)
     if plain is not None and plain.count > confirmed.count:
         share, fixed = 0.0, confirmed
-        bends = solver.with_count(plain.count).trend if plain.joined else plain
+        bends = solver.placed(plain.knots) if plain.joined else plain
     else:
         mean = replace(solver.sample, degree=0, origin=None, fixed=solver.sample.fixed[:, :0])
         share, fixed = VISIBLE, leap if leap.count else confirmed

@@ -12,7 +12,7 @@ from polycp.evidence.record import Evidence
 from polycp.evidence.scan import Scan
 from polycp.evidence.setting import Setting
 from polycp.evidence.subsets import Subsets, log_odds
-from polycp.noise import GLS, INDEPENDENT
+from polycp.noise import INDEPENDENT
 from polycp.noise.gls import ROUNDING, log_sum
 from polycp.noise.posterior import contenders, near_best
 from polycp.noise.tails import Tails
@@ -76,10 +76,11 @@ class Stretch:
         reference = fit_trend(self.working, NO_CHANGE).rss if trend.count else fit.rss
         self.is_exact = reference <= self.working.rounding_floor
         shapes = [] if self.is_exact else setting.shapes(fit)
-        self.subsets = [
-            Subsets(x, trend, self.noise, reference, x.fixed.shape[1] - self.working.fixed.shape[1])
-            for x in shapes
-        ]
+        self.subsets: list[Subsets] = []
+        for x in reversed(shapes):
+            smooth = x.fixed.shape[1] - self.working.fixed.shape[1]
+            larger = self.subsets[0].gls if self.subsets else None
+            self.subsets.insert(0, Subsets(x, trend, self.noise, reference, smooth, larger))
         #: The first so many shapes are pieces of rising degree, and the rest are smooth curves.
         self.n_degrees = sum(x.fixed.size == self.working.fixed.size for x in shapes)
         self._scans: dict[tuple[int, bytes], Scan] = {}
@@ -238,7 +239,7 @@ class Stretch:
                 self._scans[key] = Scan(subsets.fit, subsets.gls.under(models), self.setting.order)
             return self._scans[key]
         fit = fit_trend(subsets.fit.sample, null.loosened())
-        return Scan(fit, GLS.of_run(self.noise.part(models), Run.whole(fit)), self.setting.order)
+        return Scan(fit, subsets.gls.under(models).for_run(Run.whole(fit)), self.setting.order)
 
     def _finding(self, cases: list["_Case"], time: float) -> Finding:
         if not cases:

@@ -33,15 +33,22 @@ class Subsets:
 
     Joins are loosened by one order, which to first order lets their knots move. Sums of squares
     are measured against ``reference``, so that scores at different degrees can be compared. The
-    last ``smooth`` of the fixed terms are those of a smooth curve.
+    last ``smooth`` of the fixed terms are those of a smooth curve. A ``larger`` regression under the
+    same noise spares the whitening, if it holds this one.
     """
 
     def __init__(
-        self, sample: Sample, trend: Trend, noise: Noise, reference: float, smooth: int = 0
+        self,
+        sample: Sample,
+        trend: Trend,
+        noise: Noise,
+        reference: float,
+        smooth: int,
+        larger: GLS | None,
     ) -> None:
         self.fit, self._reference = fit_trend(sample, trend.loosened()), reference
         run = Run.whole(self.fit)
-        self.gls = GLS.of_run(noise, run)
+        self.gls = larger.for_run(run) if larger else GLS.of_run(noise, run)
         self._constraints = self._whitened_constraints(run)
         # A position is a parameter, unless a loosened join stands for it.
         self._positions = int(not trend.joined)

@@ -15,6 +15,8 @@ from polycp.trend.piece import extend_basis
 
 #: A sum of squares that is less than this share of another is lost in its rounding error.
 ROUNDING = 1e-14
+# Columns of size 1 are combinations of others if they differ from those by no more than this.
+_NESTED = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +111,17 @@ class GLS:
     def under(self, which: Which) -> "GLS":
         """Return the same regression under some of the models."""
         return GLS(self.noise.part(which), self.columns, self.scale, self.gram[which])
+
+    def for_run(self, run: Run) -> "GLS":
+        """Return `of_run` for another fit of the same rows, given that of a whole fit.
+
+        If the other is nested in this one, its products follow from these without any whitening.
+        """
+        columns, own = run.columns(), self.columns
+        mix = columns @ own.T / np.maximum(np.einsum("pn,pn->p", own, own), 1e-300)
+        if np.abs(mix @ own - columns).max() > _NESTED:
+            return GLS.of(self.noise, columns, run.unit)
+        return GLS(self.noise, columns, run.unit, mix @ self.gram @ mix.T)
 
     def leading(self, count: int) -> "GLS":
         """Return the regression of the same response on the first ``count`` regressors."""

@@ -32,18 +32,19 @@ class Tails:
     def of(cls, innovations: Floats, floor: float) -> "Tails":
         """Fit the laws. ``floor`` is the least s, as a share of the root mean square."""
         n = innovations.shape[1]
-        centre = _median(innovations)
-        sizes = np.sort(np.abs(innovations - centre), axis=1)
-        variance = innovations.var(axis=1) + 1e-290
+        centred = innovations - _median(innovations)
+        sizes = np.sort(np.abs(centred), axis=1)
+        variance = _variance(centred) + 1e-290
         # Where most values are equal, the size that a tenth of them exceed still gives a scale.
         scales = sizes[:, n // 2] / _MAD, sizes[:, n * 9 // 10] / 16, floor * np.sqrt(variance)
         scale = np.maximum.reduce(scales)
         widths = WIDTHS[:, None] * scale
-        ratios = (innovations - centre) / widths[..., None]
-        scores, slopes = _transformed(ratios), 1 + ratios**2
+        ratios = centred / widths[..., None]
+        scores, slopes = _transformed(ratios), np.square(ratios, out=ratios)
+        slopes += 1
         slopes[-1] *= np.cosh(scores[-1] / _SECOND_WIDTH) ** 2
-        spread = (scores.var(axis=2) * widths**2 + 1e-290) / variance
-        gains = -n / 2 * np.log(spread) - np.log(slopes).sum(axis=2) / 2
+        spread = (_variance(scores) * widths**2 + 1e-290) / variance
+        gains = -n / 2 * np.log(spread) - np.log(slopes, out=slopes).sum(axis=2) / 2
         log_weights = np.vstack((np.zeros(len(scale)), gains)) + np.log(PRIORS)[:, None]
         return cls(widths, log_weights)
 
@@ -64,7 +65,16 @@ class Tails:
 
 def _median(values: Floats) -> Floats:
     """Return each row's median; of an even number, the upper of the two."""
-    return np.sort(values, axis=1)[:, [values.shape[1] // 2]]
+    middle = values.shape[1] // 2
+    return np.partition(values, middle, axis=1)[:, middle, None]
+
+
+def _variance(values: Floats) -> Floats:
+    """Return the variance of rows whose median is 0. Their mean is then within an SD of it."""
+    n = values.shape[-1]
+    return np.asarray(
+        np.einsum("...n,...n->...", values, values) / n - (values.sum(axis=-1) / n) ** 2
+    )
 
 
 def _transformed(ratios: Floats) -> Floats:

@@ -132,15 +132,18 @@ class Noise:
     def gram(self, rows: Floats) -> Floats:
         """Return the products of the whitened columns: shape (m, p, p)."""
         step = max(_IN_CACHE // rows.size, 1)
-        parts = (self.part(slice(at, at + step)).whiten(rows) for at in range(0, len(self), step))
-        return np.concatenate([white.swapaxes(1, 2) @ white for white in parts])
+        columns, grams = np.ascontiguousarray(rows.T)[:, None, :], []
+        for at in range(0, len(self), step):
+            white = self._whiten(columns, slice(at, at + step)).swapaxes(0, 1)
+            grams.append(white @ white.swapaxes(1, 2))
+        return np.concatenate(grams)
 
-    def _whiten(self, columns: Floats) -> Floats:
-        a1, a2, lower, deviation = self._factors
+    def _whiten(self, columns: Floats, models: slice = slice(None)) -> Floats:
+        a1, a2, lower, deviation = (factor[models] for factor in self._factors)
         filtered = np.empty((len(columns), *a1.shape))
         filtered[..., 0] = 0.0
         np.multiply(a1[:, 1:], columns[..., :-1], out=filtered[..., 1:])
-        if self._second_order:
+        if self.correlations.roots[models, 1].any():
             filtered[..., 2:] += a2[:, 2:] * columns[..., :-2]
         innovations = _solve(lower, np.subtract(columns, filtered, out=filtered))
         innovations /= deviation
@@ -149,10 +152,12 @@ class Noise:
     def transposed(self, white: Floats) -> Floats:
         """Apply the transpose of the whitening matrix to each model's rows: (m, n, p)."""
         a1, a2, lower, deviation = self._factors
-        solved = _solve(lower, np.divide(white.transpose(2, 0, 1), deviation, order="C"), "T")
+        solved = _solve(
+            lower, np.divide(white.transpose(2, 0, 1), deviation, order="C"), transposed=True
+        )
         result = solved.copy()
         result[..., :-1] -= a1[:, 1:] * solved[..., 1:]
-        if self._second_order:
+        if self.correlations.roots[:, 1].any():
             result[..., :-2] -= a2[:, 2:] * solved[..., 2:]
         return result.transpose(1, 2, 0)
 
@@ -228,14 +233,10 @@ class Noise:
         return a1, a2, lower.swapaxes(0, 1), deviation
 
     @cached_property
-    def _second_order(self) -> bool:
-        return bool(self.correlations.roots[:, 1].any())
-
-    @cached_property
     def _padded(self) -> tuple[Floats, ...]:
         """The second coefficient, L, and the length of a unit innovation's echo; then a zero."""
         _, a2, lower, deviation = self._factors
-        decay = np.sqrt(_solve(-(lower**2), deviation[None] ** -2.0, "T")[0])
+        decay = np.sqrt(_solve(-(lower**2), deviation[None] ** -2.0, transposed=True)[0])
         return tuple(np.column_stack((x, np.zeros(len(x)))) for x in (a2, lower[:, 0], decay))
 
 
@@ -253,16 +254,19 @@ def _factorised(variance: Floats, bands: Floats) -> tuple[Floats, Floats]:
     return root[0].reshape(variance.shape) ** 2, lower.reshape(bands.shape)
 
 
-def _solve(lower: Floats, sides: Floats, transpose: str = "N") -> Floats:
+def _solve(lower: Floats, sides: Floats, *, transposed: bool = False) -> Floats:
     """Solve with the unit triangular matrices whose subdiagonals are given, for (p, m, n) sides."""
     from scipy.linalg.lapack import dtbtrs
 
     needed = np.flatnonzero(lower[..., 1:].any(axis=(1, 2)))
     if len(needed) and len(sides):
-        band = np.ones((lower.shape[1] + 1, len(needed) * lower.shape[2]), order="F")
-        for k in range(1, len(band)):
-            band[k, :-k] = lower[needed, k - 1].ravel()[k:]
-        stacked = np.take(sides, needed, axis=1).reshape(len(sides), -1).T
-        solved = dtbtrs(band, stacked, "L", transpose, "U", overwrite_b=True)[0]
-        sides[:, needed] = solved.T.reshape(len(sides), len(needed), -1)
+        # The upper form of the transpose takes the subdiagonals as they are, and is the quicker.
+        band = np.ones((len(needed), lower.shape[2], lower.shape[1] + 1))
+        band[..., :-1] = lower[needed, ::-1].swapaxes(1, 2)
+        some = sides if len(needed) == len(lower) else sides.take(needed, axis=1)
+        matrix, stacked = band.reshape(-1, band.shape[2]).T, some.reshape(len(sides), -1).T
+        solved = dtbtrs(matrix, stacked, "U", "N" if transposed else "T", "U", overwrite_b=True)[0]
+        if some is sides:
+            return np.asarray(solved.T.reshape(sides.shape))
+        sides[:, needed] = solved.T.reshape(some.shape)
     return sides

@@ -117,15 +117,15 @@ def _loss(fit: TrendFit, held: Sample) -> float:
     The time between two segments could belong to either, and counts for the one that suits it.
     Otherwise one such row at a large jump would outweigh all the others.
     """
-
-    def error(k: int, start: int, stop: int) -> float:
-        part = held.take(slice(start, stop))
-        mean = fit.pieces[k].regressors(part.t, part.covariates)
-        return family.deviance(part, family.mean(part, mean @ fit.piece_coordinates(k)))
-
     t, family = fit.sample.t, FAMILIES[held.family]
-    starts = [0, *np.searchsorted(held.t, t[fit.indices])]
-    stops = [*np.searchsorted(held.t, t[fit.indices - 1]), held.n]
-    inside = sum(error(k, *rows) for k, rows in enumerate(zip(starts, stops, strict=True)))
-    between = enumerate(zip(stops[:-1], starts[1:], strict=True))
-    return inside + sum(min(error(k, *rows), error(k + 1, *rows)) for k, rows in between)
+    starts = [0, *np.searchsorted(held.t, t[fit.indices]), held.n]
+    stops = [0, *np.searchsorted(held.t, t[fit.indices - 1]), held.n]
+    # The rows between two segments are predicted by the earlier, and by the later.
+    early, late = np.empty((2, held.n))
+    for k, piece in enumerate(fit.pieces):
+        rows = slice(stops[k], starts[k + 1])
+        own = piece.regressors(held.t[rows], held.covariates[rows]) @ fit.piece_coordinates(k)
+        early[starts[k] : starts[k + 1]], late[rows] = own[starts[k] - stops[k] :], own
+    segments = np.repeat(np.arange(len(fit.pieces)), np.diff(starts))
+    errors = (family.deviance_residuals(held, family.mean(held, x)) ** 2 for x in (early, late))
+    return float(np.min([np.bincount(segments, x) for x in errors], axis=0).sum())

@@ -93,8 +93,9 @@ def random_fit(seed: int, run: int) -> tuple[str, str, pd.DataFrame, dict[str, A
     after = u[:, None] - knots
     pieces = {"steps": after > 0, "kinks": 5 * after.clip(0), "curve": np.sin(after / knots * 3)}
     mean = pieces[shape] @ rng.normal(size=changes) * rng.choice([1, 4, 30])
-    noise = pick("white", 0.6, "AR(1)", "walk", "heavy", "uneven", "seasonal")
-    errors = _ar1(rng, {"AR(1)": 0.7, "walk": 1.0}.get(noise, 0.0), len(u))
+    noise = pick("white", 0.6, "AR(1)", "walk", "heavy", "uneven", "seasonal", "smooth")
+    errors = _ar1(rng, {"AR(1)": 0.7, "walk": 1.0, "smooth": 1.0}.get(noise, 0.0), len(u))
+    errors = errors.cumsum() / 10 if noise == "smooth" else errors
     errors *= {"heavy": 1 / np.sqrt(rng.chisquare(2, len(u))), "uneven": 0.3 + 3 * u}.get(noise, 1)
     errors += 4 * (noise == "seasonal") * (np.arange(len(u)) % n % 7 > 4)
 
@@ -134,9 +135,9 @@ def random_fit(seed: int, run: int) -> tuple[str, str, pd.DataFrame, dict[str, A
 
 def known(seed: int, runs: int) -> None:
     """Time the four fits on each of several seeds."""
-    unit, rows = _unit(), []
+    rows = []
     for run in range(runs):
-        fits = known_fits(np.random.default_rng([seed, run]))
+        unit, fits = _unit(), known_fits(np.random.default_rng([seed, run]))
         rows.append({name: _seconds(call, 10 * LIMIT * unit) / unit for name, call in fits})
     show("ARIMA fits, a row for each seed", rows, digits=0)
 

@@ -33,8 +33,8 @@ class Subsets:
 
     Joins are loosened by one order, which to first order lets their knots move. Sums of squares
     are measured against ``reference``, so that scores at different degrees can be compared. The
-    last ``smooth`` of the fixed terms are those of a smooth curve. A ``larger`` regression under the
-    same noise spares the whitening, if it holds this one.
+    last ``smooth`` of the fixed terms are those of a smooth curve. A ``larger`` regression under
+    the same noise spares the whitening, if it holds this one.
     """
 
     def __init__(

@@ -183,7 +183,7 @@ def fit_trend(sample: Sample, trend: Trend) -> TrendFit:
 
 
 def _pieces(sample: Sample, trend: Trend, edges: Ints) -> tuple[Piece, ...]:
-    ends, joined = np.r_[sample.t[0], trend.knots, sample.t[-1]], np.r_[-1, trend.orders, -1] >= 0
+    ends, joined = [sample.t[0], *trend.knots, sample.t[-1]], [False, *(trend.orders >= 0), False]
     return tuple(
         make_piece(
             sample,

@@ -174,3 +174,37 @@ def test_knots_without_room_are_refused():
         polycp.fit("y ~ t", data, continuity=0, n_changepoints=4)
     with pytest.raises(polycp.OptionError, match="min_size=3 and between"):
         polycp.fit("y ~ t", data, continuity=0, n_changepoints=2, between=(4, 4.5))
+
+
+def zigzag(seed, n, count):
+    rng, t = np.random.default_rng(seed), np.arange(float(n))
+    knots = (np.arange(1, count + 1) + rng.uniform(-0.2, 0.2, count)) * n / (count + 1)
+    y = np.interp(t, np.r_[0, knots, n], 6 * (-1.0) ** np.arange(count + 2))
+    return t, y + rng.normal(size=n), knots
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_many_fixed_terms_that_are_held_give_the_knots_of_the_full_search(seed, monkeypatch):
+    t, y, _ = zigzag(seed, 320, 3)
+    days = np.eye(7)[np.arange(320) % 7, 1:]
+    problem = Problem(t, y + days @ np.arange(6.0), 1, weights=np.ones(320), fixed=days, min_size=3)
+    assert JoinedSearch(problem).is_wide
+    held = JoinedSearch(problem).with_count(3), JoinedSearch(problem).at(30.0)
+    monkeypatch.setattr(search, "_FEW_FIXED", 6)
+    full = JoinedSearch(problem).with_count(3)
+    for found in held:
+        assert not found.exact
+        assert found.rss == pytest.approx(regression_rss(problem, found.knots))
+        assert found.rss == pytest.approx(full.rss)
+
+
+def test_the_default_places_more_knots_than_it_searches_for_in_full():
+    t, y, knots = zigzag(0, 600, 14)
+    assert_allclose(polycp.fit("y ~ t", {"t": t, "y": y}, continuity=0).knots, knots, atol=4)
+
+
+def test_further_knots_pay_below_their_gain():
+    t, y, _ = zigzag(1, 80, 2)
+    own = JoinedSearch(Problem(t, y, 1, min_size=3))
+    two = own.with_count(2)
+    assert len(own.at(0.99 * own.further_gain(two.knots, two.orders)).knots) > 2

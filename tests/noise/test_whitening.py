@@ -154,3 +154,19 @@ def test_a_run_of_rare_events_gets_about_its_poisson_tail():
     deviance = 2 * (6 * np.log(6 / 1.0) - 5)
     assert 5 / 0.2 * skewness_factor(fitted, resid) == pytest.approx(deviance, rel=0.02)
     assert skewness_factor(-fitted, resid) == 1
+
+
+@pytest.mark.parametrize("knots", [[], [12.0], [12.0, 25.0], [18.0]])
+@pytest.mark.parametrize("degree", [0, 2])
+def test_another_fit_of_the_same_rows_has_its_own_products_whether_nested_or_not(knots, degree):
+    t, none = TIMES["even"], np.empty((40, 0))
+    y, noise = np.random.default_rng(1).normal(size=40).cumsum() + 9 * (t >= 12), noise_on(t)
+
+    def run(degree, knots):
+        sample = Sample(t, y, degree, none, none, None, 1)
+        return Run.whole(fit_trend(sample, Trend.at(np.array(knots))))
+
+    other = run(degree, knots)
+    ours, direct = GLS.of_run(noise, run(2, [12.0, 25.0])).for_run(other), GLS.of_run(noise, other)
+    assert_allclose(ours.rss * ours.scale**2, direct.rss * direct.scale**2, rtol=1e-8)
+    assert_allclose(ours.log_posterior(), direct.log_posterior(), atol=1e-6)

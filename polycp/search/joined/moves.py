@@ -1,11 +1,14 @@
 """Local search: moves of one, two or three neighbouring knots."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from polycp.sample import Floats
 from polycp.search.joined.chain import Chain
+
+#: The best ways of one kind to change a chain at a knot and the next.
+Move = Callable[[Chain, int], Iterator[Chain]]
 
 # Evenly spread times that a knot tries, when it moves alone and with its neighbour.
 _ALONE, _IN_PAIRS = 200, 28
@@ -58,28 +61,43 @@ def least_gain(chain: Chain, share: float = _WORTH_MOVING) -> float:
     return max(share * chain.rss / len(problem.t), problem.floor)
 
 
-def descend(
-    chain: Chain, penalty: float | None = None, settled: Chain | None = None, *, drop: bool = True
-) -> Chain:
-    """Move pairs of knots until none gains. Under a penalty, also add knots and ``drop`` them.
+def descend(chain: Chain, settled: Chain | None = None) -> Chain:
+    """Move pairs of knots until none gains.
 
     Windows that the chain shares with ``settled`` are left until a knot near them moves.
     """
     done = set() if settled is None else {_window(settled, k) for k in range(len(settled) + 1)}
+    return _swept(chain, (_shifts,), 0.0, done)
+
+
+def under_penalty(chain: Chain, penalty: float) -> Chain:
+    """Move, add and drop knots. Adding goes first: a jump needs two, and one is worth nothing."""
+    chain = _swept(chain, (_shifts, _additions), penalty, set())
+    kept = (k for k in range(len(chain) + 1) if _improved(chain, k, (_drops,), penalty) is chain)
+    return _swept(chain, (_shifts, _additions, _drops), penalty, {_window(chain, k) for k in kept})
+
+
+def _swept(chain: Chain, moves: Sequence[Move], penalty: float, done: set[bytes]) -> Chain:
+    """Make the best move at each window that is not ``done``, until all are."""
     for _ in range(_MOST_SWEEPS):
         k, before = 0, chain
         while k <= len(chain):
             if (window := _window(chain, k)) not in done:
                 done.add(window)
-                tried = [(c.rss + (penalty or 0) * (len(c) - len(chain)), c) for c in
-                         _neighbours(chain, k, penalty is not None, drop)]  # fmt: skip
-                cost, best = min(tried, key=lambda pair: pair[0], default=(np.inf, chain))
-                if cost < chain.rss - least_gain(chain):
-                    k, chain = k + max(len(best) - len(chain), 0), best
+                best = _improved(chain, k, moves, penalty)
+                k, chain = k + max(len(best) - len(chain), 0), best
             k += 1
         if chain is before:
             break
     return chain
+
+
+def _improved(chain: Chain, k: int, moves: Sequence[Move], penalty: float) -> Chain:
+    def cost(other: Chain) -> float:
+        return other.rss + penalty * (len(other) - len(chain))
+
+    best = min((other for move in moves for other in move(chain, k)), key=cost, default=chain)
+    return best if cost(best) < chain.rss - least_gain(chain) else chain
 
 
 def _window(chain: Chain, k: int) -> bytes:
@@ -87,21 +105,24 @@ def _window(chain: Chain, k: int) -> bytes:
     return np.concatenate(([np.inf] * 2, chain.knots, [np.inf] * 3))[k : k + 6].tobytes()
 
 
-def _neighbours(chain: Chain, k: int, resize: bool, drop: bool) -> Iterator[Chain]:
-    """Yield the best way to move knots ``k`` and ``k + 1``, and to change their number."""
-    stop, usual = min(k + 2, len(chain)), chain.grid.problem.order
+def _shifts(chain: Chain, k: int) -> Iterator[Chain]:
+    stop = min(k + 2, len(chain))
     if stop - k == 2 or (k, stop) == (0, 1):
         yield best_replacement(chain, k, stop, chain.orders[k:stop].tolist())
-    if resize:
-        yield best_replacement(chain, k, k, [usual])
-        yield best_replacement(chain, k, k, [usual, usual])
-        if k < len(chain):
-            yield best_replacement(chain, k, k + 1, [usual, usual])
-    if resize and drop:
-        for gone in range(k + 1, stop + 1):
-            yield best_replacement(chain, k, gone, [])
-        if stop - k == 2:
-            yield best_replacement(chain, k, stop, [usual])
+
+
+def _additions(chain: Chain, k: int) -> Iterator[Chain]:
+    usual = chain.grid.problem.order
+    yield best_replacement(chain, k, k, [usual])
+    for stop in range(k, min(k + 1, len(chain)) + 1):
+        yield best_replacement(chain, k, stop, [usual, usual])
+
+
+def _drops(chain: Chain, k: int) -> Iterator[Chain]:
+    for stop in range(k + 1, min(k + 2, len(chain)) + 1):
+        yield best_replacement(chain, k, stop, [])
+    if k + 2 <= len(chain):
+        yield best_replacement(chain, k, k + 2, [chain.grid.problem.order])
 
 
 def insertions(chain: Chain, count: int = 1) -> list[Chain]:

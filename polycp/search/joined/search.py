@@ -63,7 +63,7 @@ class JoinedSearch:
             return best
 
         def descended(knots: Floats) -> Placement:
-            return self._refined(knots, lambda chain: _under_penalty(chain, penalty))
+            return self._refined(knots, lambda chain: moves.under_penalty(chain, penalty))
 
         if best:
             return self._finished(descended(best.knots))
@@ -306,11 +306,6 @@ class JoinedSearch:
             weights=problem.weights,
             min_size=min(max(problem.min_size, problem.degree + 1), len(problem.t)),
         )
-
-
-def _under_penalty(chain: Chain, penalty: float) -> Chain:
-    """Add knots before any is dropped: a jump needs two, and is worth nothing with one."""
-    return moves.descend(moves.descend(chain, penalty, drop=False), penalty)
 
 
 def _silent(share: float) -> None:

@@ -216,7 +216,8 @@ class Noise:
         firsts = np.flatnonzero(np.concatenate(([True], differs[1:] | differs[:-1])))
         filters = self.correlations.filters(gaps[firsts + 1], gaps[firsts])
         filters = filters if filters[4].any() else filters[:4]
-        rows = np.repeat(filters, np.diff(firsts, append=len(self.t)), axis=-1)
+        runs = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(self.t)))
+        rows = filters.take(runs, axis=-1)
         a1, a2, variance, lower = *rows[:3], rows[3:]
         if len(lower) == 2:
             lower[0, :, 1:] -= a1[:, :-1] * lower[1, :, 1:]
@@ -227,7 +228,7 @@ class Noise:
             rise = np.where(persistent, self.root_weights / np.roll(self.root_weights, 1), 1.0)
             rises = np.array([rise, rise * np.roll(rise, 1, axis=1)])
             a1, a2, lower = a1 * rises[0], a2 * rises[1], lower * rises[: len(lower)]
-        deviation = np.sqrt(variance)
+        deviation = np.sqrt(variance, out=variance)
         if self.spread is not None:
             deviation[self.kinds != INDEPENDENT] *= self.spread
         return a1, a2, lower.swapaxes(0, 1), deviation
@@ -245,8 +246,11 @@ def _factorised(variance: Floats, bands: Floats) -> tuple[Floats, Floats]:
     from scipy.linalg.lapack import dpbtrf, dpttrf
 
     if len(bands) == 1:
-        pivots, multipliers, _ = dpttrf(variance.ravel(), bands.ravel()[1:])
-        return pivots.reshape(variance.shape), np.append(0, multipliers).reshape(bands.shape)
+        below = bands.reshape(-1)
+        pivots, below[1:], _ = dpttrf(
+            variance.ravel(), below[1:], overwrite_d=True, overwrite_e=True
+        )
+        return pivots.reshape(variance.shape), below.reshape(bands.shape)
     root = dpbtrf(
         [variance.ravel(), np.roll(bands[0], -1).ravel(), np.roll(bands[1], -2).ravel()], 1
     )[0]

@@ -17,6 +17,7 @@ from polycp.sample import Floats, Sample
 from polycp.search import CostCache
 from polycp.search.deviance.knots import ranked_placements
 from polycp.search.joined import FINE, ROUGH, JoinedSearch, Placement, Problem
+from polycp.search.joined.problem import ON_ROW
 from polycp.trend import NO_CHANGE, Trend
 
 # Each round of reweighting lowers the deviance, so it ends by itself; this bounds its time.
@@ -223,7 +224,7 @@ def joined_problem(sample: Sample, options: Options, order: int, described: bool
 def _tidy(knots: Floats, t: Floats) -> Floats:
     """Put back on its row a knot that only rounding has taken off it."""
     after = np.searchsorted(t, knots).clip(1, len(t) - 1)
-    rounding = np.minimum(1e-8 * (t[-1] - t[0]), 1e-3 * (t[after] - t[after - 1]))
+    rounding = np.minimum(ON_ROW * (t[-1] - t[0]), 1e-3 * (t[after] - t[after - 1]))
     for row in (t[after - 1], t[after]):
         knots = np.where(np.abs(knots - row) <= rounding, row, knots)
     return knots

@@ -208,3 +208,14 @@ def test_further_knots_pay_below_their_gain():
     own = JoinedSearch(Problem(t, y, 1, min_size=3))
     two = own.with_count(2)
     assert len(own.at(0.99 * own.further_gain(two.knots, two.orders)).knots) > 2
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_plateau_at_a_sharp_peak_has_a_row_of_its_own(seed, degree):
+    t = np.arange(20.0)
+    y = -5 * np.abs(t - 9.7) + np.random.default_rng(seed).normal(0, 0.3, 20)
+    options = {"continuity": 0, "degrees": [degree, 0, degree], "min_size": 1}
+    result = polycp.fit(f"y ~ poly(t, {degree})", {"t": t, "y": y}, **options)
+    assert result.indices.tolist() in ([9, 10], [10, 11])
+    assert str(result.summary())

@@ -10,6 +10,8 @@ from polycp.sample import Bools, Floats, Ints
 
 # Costs come from sums of squares, so they are good to about this share of the total.
 _ROUNDING = 1e-13
+#: A knot within this share of the span from a row may be put on it.
+ON_ROW = 1e-8
 # A fixed column is aliased when the columns before it leave less than this share of its length.
 _ALIASED = 1e-10
 
@@ -163,6 +165,9 @@ class Problem:
             & (duration >= self.min_duration * (1 - 1e-12))
             & (duration > 0 if order >= 0 else start < times[-1] if segment else True)
         )
+        if not self.degree_of(segment):
+            # The row on its last knot is not enough: in the fit, that belongs to the next segment.
+            holds &= times.searchsorted(end - 2 * ON_ROW * self.span) > first
         if self.between is not None and np.isfinite(end).any():
             low, high = self.range_of(segment)
             holds &= (low <= end) & (end <= high)

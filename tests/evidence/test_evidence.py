@@ -115,6 +115,17 @@ def test_the_largest_step_of_a_walk_is_drawn_though_not_confirmed(fit):
     assert fit(steps.cumsum(), penalty="strict").n_changepoints == 0
 
 
+def test_a_step_at_the_very_start_of_a_walk_is_not_drawn(fit):
+    steps = np.clip(noise(120, random_state=6), -2, 2) + 1
+    steps[5] = 4.4
+    assert 5 not in fit(steps.cumsum()).indices
+
+
+def test_a_walk_is_not_called_a_curve():
+    text = str(polycp.fit("unemp ~ poly(date, 0)", polycp.datasets.macrodata()).summary())
+    assert "no abrupt change" not in text
+
+
 def test_a_decisive_change_has_the_p_value_that_is_printed(fit):
     result = fit(noise(4000) + 12 * (np.arange(4000) >= 1500), 0)
     assert is_decisive(result._analysis, 0)

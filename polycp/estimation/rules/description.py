@@ -24,8 +24,8 @@ _ROWS_EACH = 10
 _HOPELESS = 30.0
 # Nor does a bend count for it with a p-value above this.
 _NEEDLESS = 0.3
-# A bend within this share of the rows from a confirmed change is that change.
-_NEAR = 0.05
+#: A bend within this share of the rows from a confirmed change is that change.
+NEAR = 0.05
 
 
 def describe(
@@ -89,6 +89,6 @@ def _merged(solver: Solver, bends: Trend, confirmed: Trend) -> Trend:
     sure, rows = solver.indices(confirmed), solver.indices(bends)
     later, earlier = np.maximum.outer(rows, sure), np.minimum.outer(rows, sure)
     apart = (later >= solver.cache.limits.earliest[earlier]) & (
-        later - earlier > _NEAR * solver.sample.n
+        later - earlier > NEAR * solver.sample.n
     )
     return Trend.at(np.union1d(confirmed.knots, bends.knots[apart.all(axis=1)]))

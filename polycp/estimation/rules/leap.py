@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from polycp.estimation.rules.description import NEAR
 from polycp.evidence import Scan, Setting
 from polycp.noise import GLS, Posterior
 from polycp.trend import NO_CHANGE, Run, Trend, TrendFit
@@ -13,10 +14,11 @@ from polycp.trend import NO_CHANGE, Run, Trend, TrendFit
 def largest_step(unchanged: TrendFit, posterior: Posterior, setting: Setting) -> Trend:
     """Return the best step in level, if it has √(2 log n) standard errors in the likeliest noise.
 
-    Noise alone often gives one as large, so it only describes.
+    Noise alone often gives one as large, so it only describes; and near an end it describes nothing.
     """
     sample = unchanged.sample
-    times = sample.t[setting.limits.positions]
+    rows = setting.limits.positions
+    times = sample.t[rows[np.minimum(rows, sample.n - rows) > NEAR * sample.n]]
     if setting.order >= 0 or sample.degree < 0 or not len(times):
         return NO_CHANGE
     model = replace(posterior.models[int(posterior.of_kind.argmax())], spread=None)

@@ -14,7 +14,7 @@ from polycp.trend import NO_CHANGE, Run, Trend, TrendFit
 def largest_step(unchanged: TrendFit, posterior: Posterior, setting: Setting) -> Trend:
     """Return the best step in level, if it has √(2 log n) standard errors in the likeliest noise.
 
-    Noise alone often gives one as large, so it only describes; and near an end it describes nothing.
+    Noise alone often gives one as large, so it only describes. Near an end it is left out.
     """
     sample = unchanged.sample
     rows = setting.limits.positions

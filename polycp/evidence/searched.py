@@ -1,12 +1,16 @@
 """The tests of any number of changes that were searched for, a run of them at a time."""
 
+import math
+
 import numpy as np
 
 from polycp.evidence.record import Evidence
 from polycp.evidence.setting import Setting
 from polycp.evidence.stretch import Finding, Stretch
+from polycp.noise import INDEPENDENT
+from polycp.noise.gls import log_sum
 from polycp.sample import Bools
-from polycp.trend import Trend
+from polycp.trend import NO_CHANGE, Trend
 
 #: Changes are tested together in runs of at most this many, and of at most so many coefficients.
 MOST_CHANGES, _MOST_COLUMNS = 12, 60
@@ -65,13 +69,23 @@ class Tests:
     def under_independence(self) -> tuple[Trend, int, float, float]:
         """Return the changes that independent noise keeps, and the pieces' number of coefficients.
 
-        Then come its score and that of all kinds together, in the run that suits it least.
+        Then come its score and that of all kinds together. A kind's scores add up over the runs.
         """
-        runs = [self._stretch(g).under_independence() for g in range(len(self._groups))]
-        kept = self.trend.only(np.concatenate([support.kept for support, _ in runs]))
-        least, total = min(runs, key=lambda run: run[0].score - run[1])
-        lowered = max(self._stretch(len(runs) - 1).n_degrees - 1 - least.shape, 0)
-        return kept, self.setting.sample.n_coefficients - lowered, least.score, total
+        runs = [
+            {(x.kind, x.shape): x for x in self._stretch(g).supports}
+            for g in range(len(self._groups))
+        ]
+        shared = [key for key in runs[0] if all(key in run for run in runs)]
+        scores = {key: sum(run[key].score for run in runs) for key in shared}
+        own = max(
+            (key for key in shared if key[0] == INDEPENDENT), key=scores.__getitem__, default=None
+        )
+        if own is None:
+            return NO_CHANGE, self.setting.sample.n_coefficients, -math.inf, 0.0
+        kept = self.trend.only(np.concatenate([run[own].kept for run in runs]))
+        lowered = max(self._stretch(len(runs) - 1).n_degrees - 1 - own[1], 0)
+        total = float(log_sum(np.array(list(scores.values()))))
+        return kept, self.setting.sample.n_coefficients - lowered, scores[own], total
 
     def keeps(self, k: int) -> bool:
         """Tell whether the likeliest kind of noise keeps change ``k``."""

@@ -106,12 +106,6 @@ class Stretch:
         best = max(counted, key=lambda x: x.score - self.subsets[x.shape].discount, default=None)
         return best is not None and best.shape >= self.n_degrees and not best.kept.any()
 
-    def under_independence(self) -> tuple[Support, float]:
-        """Return the best support of independent noise, and the score of all supports together."""
-        own = [x for x in self.supports if x.kind == INDEPENDENT]
-        best = max(own, key=lambda x: x.score, default=replace(self.best, score=-math.inf))
-        return best, float(log_sum(np.array([x.score for x in self.supports or [self.best]])))
-
     def is_decisive(self, k: int) -> bool:
         """Tell whether the best support's score would fall far without change ``k``."""
         kept = self.best.kept

@@ -126,6 +126,14 @@ def test_a_walk_is_not_called_a_curve():
     assert "no abrupt change" not in text
 
 
+def test_a_few_faint_steps_do_not_hide_many_plain_ones(fit):
+    levels = np.random.default_rng(0).normal(0, 4, 32)
+    result = fit(np.repeat(levels, 25) + noise(800, random_state=5), 0)
+    plain = 25 * (1 + np.flatnonzero(np.abs(np.diff(levels)) > 2.5))
+    assert (np.abs(plain[:, None] - result.indices).min(axis=1) <= 2).all()
+    assert result.n_changepoints <= 31
+
+
 def test_a_decisive_change_has_the_p_value_that_is_printed(fit):
     result = fit(noise(4000) + 12 * (np.arange(4000) >= 1500), 0)
     assert is_decisive(result._analysis, 0)

@@ -10,7 +10,7 @@ from polycp.estimation.pilot import rough
 from polycp.estimation.record import Fit
 from polycp.estimation.rules.bursts import with_plain_steps
 from polycp.estimation.rules.confirmation import Confirmation, is_plausible
-from polycp.estimation.rules.description import describe
+from polycp.estimation.rules.description import describe, under_independence
 from polycp.estimation.rules.leap import largest_step
 from polycp.estimation.rules.nearest import nearest_count
 from polycp.estimation.rules.proposal import propose
@@ -18,6 +18,7 @@ from polycp.estimation.solver import Solution, Solver
 from polycp.estimation.solvers import solver_for
 from polycp.estimation.steps import Step
 from polycp.evidence import Tests
+from polycp.evidence.searched import MOST_CHANGES
 from polycp.noise import INDEPENDENT, Posterior
 from polycp.options import Options
 from polycp.sample import Sample
@@ -80,6 +81,11 @@ def _under(noise: str, sample: Sample, solver: Solver, options: Options, found: 
             leap = NO_CHANGE if confirmed.count else largest_step(around, posterior, setting)
             trend, described = describe(seen, proposal, confirmed, leap, penalty, options.refine)
             steps += described
+        elif proposal.trend.count - confirmed.count > MOST_CHANGES and setting.order < 0:
+            # Once a few of many steps are dropped, the rest pass for correlated noise.
+            plain = under_independence(seen, proposal)
+            if plain and plain.count > confirmed.count:
+                trend, steps = plain, [*steps, Step("describe")]
     if rejoins and trend.count:
         trend = seen.with_count(trend.count).trend
         steps.append(Step("rejoin", trend.count))
@@ -98,6 +104,9 @@ def _under(noise: str, sample: Sample, solver: Solver, options: Options, found: 
         solution = Solution(trend, solver.cost(trend), solution.penalty, exact=False)
         steps.append(Step("place"))
     fit = Fit(sample, options, solution, trend, tuple(steps), noise, found, confirmed, posterior)
+    if Step("describe") in steps and trend.count > MOST_CHANGES:
+        # Side by side, most of them pass their tests, so they are no part of the noise.
+        return replace(fit, confirmed=None, posterior=None)
     if not np.array_equal(tests.trend.knots, trend.knots):
         return fit
     return replace(fit, evidence=tests.made, decisive=tests.decisive)

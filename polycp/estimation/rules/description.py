@@ -20,11 +20,11 @@ VISIBLE = 0.05
 PLAUSIBLE = 0.01
 # With fewer rows than this for each coefficient, unjoined pieces leave any noise independent.
 _ROWS_EACH = 10
-# If it is this far behind in log score, no other changes are tried for it.
+# If it is this far behind in log score in each run of changes, no other changes are tried for it.
 _HOPELESS = 30.0
 # Nor does a bend count for it with a p-value above this.
 _NEEDLESS = 0.3
-#: A bend within this share of the rows from a confirmed change is that change.
+#: The bend nearest to a confirmed change is that change, within this share of the rows.
 NEAR = 0.05
 
 
@@ -37,7 +37,7 @@ def describe(
     that, the bends are the optimum at a visible bend's gain, or at the proposal's ``penalty``, and
     the largest step, ``leap``, is drawn with them.
     """
-    plain = _under_independence(solver, proposal)
+    plain = under_independence(solver, proposal)
     if plain is not None and plain.count > confirmed.count:
         share, fixed = 0.0, confirmed
         bends = solver.placed(plain.knots) if plain.joined else plain
@@ -52,18 +52,17 @@ def describe(
     return trend, (Step("describe", share), *[Step("leap")] * (fixed.count > confirmed.count))
 
 
-def _under_independence(solver: Solver, proposal: Tests) -> Trend | None:
+def under_independence(solver: Solver, proposal: Tests) -> Trend | None:
     """Return the changes that independent noise supports, if it is plausible with them."""
     found, setting = [proposal.under_independence()], proposal.setting
-    if (
-        solver.lowers_degrees
-        and found[0][2] - found[0][3] > -_HOPELESS
-        and proposal.trend.count <= MOST_CHANGES
+    if solver.lowers_degrees and found[0][2] - found[0][3] > -_HOPELESS * (
+        1 + proposal.trend.count // MOST_CHANGES
     ):
         # Pieces of mixed degree can hide that constants would do throughout.
         flat = solver.for_sample(replace(solver.sample, degree=0))
         steps = as_tested(setting, flat.at(bic_level(flat)).trend)
-        found += [Tests(setting, steps).under_independence()] if steps.count <= MOST_CHANGES else []
+        if steps.count <= max(2 * proposal.trend.count, MOST_CHANGES):
+            found.append(Tests(setting, steps).under_independence())
     trend, coefficients, score, _ = max(found, key=lambda each: each[2])
     is_plausible = score - max(each[3] for each in found) >= math.log(PLAUSIBLE)
     has_rows = trend.joined or solver.sample.n >= _ROWS_EACH * coefficients * (trend.count + 1)
@@ -88,7 +87,7 @@ def _merged(solver: Solver, bends: Trend, confirmed: Trend) -> Trend:
         return bends
     sure, rows = solver.indices(confirmed), solver.indices(bends)
     later, earlier = np.maximum.outer(rows, sure), np.minimum.outer(rows, sure)
-    apart = (later >= solver.cache.limits.earliest[earlier]) & (
-        later - earlier > NEAR * solver.sample.n
-    )
+    gaps = later - earlier
+    is_same = (gaps <= NEAR * solver.sample.n) & (gaps == gaps.min(axis=0, initial=solver.sample.n))
+    apart = (later >= solver.cache.limits.earliest[earlier]) & ~is_same
     return Trend.at(np.union1d(confirmed.knots, bends.knots[apart.all(axis=1)]))

@@ -117,14 +117,15 @@ def _validation(view: View, best: int) -> str:
 
 
 def _described(share: float) -> str:
+    doubt = "The noise may wander" if share else "The noise may be correlated"
     which = (
         f"that explain at least {percent(share)} of the series' variation"
         if share
         else "that would be changes in independent noise"
     )
     return (
-        f"The noise may wander, so the bends {which} were drawn too. One that is not confirmed "
-        "describes the data, and is no evidence of a break."
+        f"{doubt}, so the bends {which} were drawn too. One that is not confirmed describes the "
+        "data, and is no evidence of a break."
     )
 
 

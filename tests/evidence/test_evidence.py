@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import polycp
 from polycp.design.axis import TimeAxis
 from polycp.design.axis.meaning import is_time_axis
+from polycp.estimation.rules.leap import largest_step
 from polycp.evidence import stretch
 from polycp.inference.significance import is_decisive
 from polycp.noise import KINDS, posterior
@@ -121,6 +122,14 @@ def test_a_step_at_the_very_start_of_a_walk_is_not_drawn(fit):
     assert 5 not in fit(steps.cumsum()).indices
 
 
+@pytest.mark.parametrize(("shape", "is_step"), [(ROWS >= 75, True), (ROWS == 75, False)])
+def test_the_edge_of_a_spike_is_not_the_largest_step(fit, shape, is_step):
+    y = np.clip(noise(120, random_state=6), -2, 2).cumsum() + 9 * shape
+    result = fit(y, outliers="keep", noise="random_walk", n_changepoints=0)
+    step = largest_step(result.noise.sample, result.noise.posterior, result._analysis.tests.setting)
+    assert bool({75, 76} & set(step.knots)) == is_step
+
+
 def test_a_walk_is_not_called_a_curve():
     text = str(polycp.fit("unemp ~ poly(date, 0)", polycp.datasets.macrodata()).summary())
     assert "no abrupt change" not in text
@@ -128,7 +137,7 @@ def test_a_walk_is_not_called_a_curve():
 
 def test_a_few_faint_steps_do_not_hide_many_plain_ones(fit):
     levels = np.random.default_rng(0).normal(0, 4, 32)
-    result = fit(np.repeat(levels, 25) + noise(800, random_state=5), 0)
+    result = fit(np.repeat(levels, 25) + noise(800, random_state=5))
     plain = 25 * (1 + np.flatnonzero(np.abs(np.diff(levels)) > 2.5))
     assert (np.abs(plain[:, None] - result.indices).min(axis=1) <= 2).all()
     assert result.n_changepoints <= 31

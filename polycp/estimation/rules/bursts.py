@@ -22,6 +22,17 @@ _NEAR = 3
 _FEW = 6
 
 
+def without_spikes(sample: Sample) -> tuple[Sample, float]:
+    """Return the rows with each spike at the running median of seven, and the noise's robust SD."""
+    from scipy.ndimage import median_filter
+
+    y = fit_trend(sample, NO_CHANGE).without_fixed().y if sample.fixed.size else sample.y
+    root, middle = sample.root_weights, median_filter(y, 7, mode="mirror")
+    sigma = robust_sd(np.diff(y) / np.hypot(1 / root[1:], 1 / root[:-1]))
+    is_spike = np.abs(y - middle) * root > WILD * sigma
+    return replace(sample, y=np.where(is_spike, middle + (sample.y - y), sample.y)), sigma
+
+
 def with_plain_steps(sample: Sample, confirmed: Trend) -> Trend | None:
     """Return the confirmed changes with those of a search that gives each segment its variance.
 
@@ -29,14 +40,9 @@ def with_plain_steps(sample: Sample, confirmed: Trend) -> Trend | None:
     at twice BIC's price for each change. It cuts up a random walk too, so there is no result unless
     it leaves residuals without much correlation. A change of variance alone is left out.
     """
-    from scipy.ndimage import median_filter
-
     if sample.fixed.size:
         sample = fit_trend(sample, NO_CHANGE).without_fixed()
-    root, middle = sample.root_weights, median_filter(sample.y, 7, mode="mirror")
-    sigma = robust_sd(np.diff(sample.y) / np.hypot(1 / root[1:], 1 / root[:-1]))
-    is_spike = np.abs(sample.y - middle) * root > WILD * sigma
-    sample = replace(sample, y=np.where(is_spike, middle, sample.y))
+    sample, sigma = without_spikes(sample)
     cache = make_cache(sample)
     if not sigma**2 > cache.rounding_floor / sample.n:
         return None
@@ -46,7 +52,7 @@ def with_plain_steps(sample: Sample, confirmed: Trend) -> Trend | None:
     if not len(steps) or _typical_correlation(parts) > _PLAIN:
         return None
     variances = np.repeat([max(x @ x / len(x), sigma**2) for x in parts], [len(x) for x in parts])
-    weighted = make_cache(replace(sample, weights=root**2 / variances))
+    weighted = make_cache(replace(sample, weights=sample.root_weights**2 / variances))
     steps = steps[weighted.gains(steps) > penalty / 3]
 
     sure, stays = confirmed.indices(sample.t), np.ones(confirmed.count, dtype=bool)

@@ -78,7 +78,7 @@ def _under(noise: str, sample: Sample, solver: Solver, options: Options, found: 
             trend = plain
             steps.append(Step("bursts", len(np.setdiff1d(confirmed.knots, plain.knots))))
         elif posterior and posterior.wanders:
-            leap = NO_CHANGE if confirmed.count else largest_step(around, posterior, setting)
+            leap = NO_CHANGE if confirmed.count else largest_step(around.sample, posterior, setting)
             trend, described = describe(seen, proposal, confirmed, leap, penalty, options.refine)
             steps += described
         elif proposal.trend.count - confirmed.count > MOST_CHANGES and setting.order < 0:

@@ -106,7 +106,15 @@ class View:
     @property
     def has_band(self) -> bool:
         """Whether the trend is drawn with a confidence band."""
-        return self.sample.degree >= 0 and self.count <= MOST_MARKED and not self.noiseless
+        has_trend = self.sample.degree >= 0 and self.count <= MOST_MARKED and not self.noiseless
+        return has_trend and not self.is_vague
+
+    @cached_property
+    def is_vague(self) -> bool:
+        """Whether the noise wanders so far that a band would be wider than all the data."""
+        noise = self.analysis.noise
+        error = np.sqrt(noise.long_run_variance / np.sum(noise.sample.root_weights**2))
+        return noise.wanders and bool(4 * error > np.ptp(noise.sample.y))
 
     @cached_property
     def scale(self) -> Scale:

@@ -149,3 +149,9 @@ def test_colours_stay_apart_for_colour_blind_readers(vision):
 
     palette = combinations((canvas.DATA, canvas.FIT, canvas.CHANGE, "white"), 2)
     assert min(distance(*pair) for pair in palette) > 0.2 > distance("#c04040", "#707030")
+
+
+def test_a_band_that_would_cover_all_the_data_is_left_out(nile, ax):
+    prices = polycp.fit("log(cpi) ~ date", polycp.datasets.macrodata())
+    assert "95% band" not in prices.plot(ax=ax).get_legend_handles_labels()[1]
+    assert "95% band" in nile.plot(ax=ax).get_legend_handles_labels()[1]

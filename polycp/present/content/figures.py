@@ -46,7 +46,9 @@ def fit_figure(view: View, kind: str = "fit") -> Figure:
         caption += " Ticks at the foot mark the changes."
     if view.has_band:
         caption += f" Bands hold for each {view.place} on its own, and allow for the noise model."
-    if view.wanders and view.count:
+    if view.is_vague and kind != "impact":
+        caption += " The noise wanders so far that a band would cover all the data; none is drawn."
+    elif view.has_band and view.wanders and view.count:
         caption += " The curve follows the wandering, which the band and the sizes leave out."
     if sample.degree >= 0 and (sample.fixed.size or sample.covariates.size):
         caption += " The trend is drawn with the other terms at their means."

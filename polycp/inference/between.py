@@ -119,8 +119,11 @@ def widened_law(analysis: Analysis, law: Mixture, part: RunFit, functionals: Flo
     # Scaling keeps the squares in range when the units of t are extreme.
     size = np.abs(functionals).max(axis=1, initial=0.0)
     size = np.where(size > 0, size, 1.0)
-    variance = law.weights @ (law.scales / size) ** 2
-    added, df = _of_run(analysis, part).along(functionals / size[:, None], variance, law.df)
+    # Each model has its own S. In their mean, one unlikely and vague model would hide the excess.
+    variances = (law.scales / size) ** 2
+    added, dfs = _of_run(analysis, part).along(functionals / size[:, None], variances, law.df)
+    with np.errstate(divide="ignore"):
+        df = 1 / (law.weights @ (1 / dfs))
     return replace(law, scales=np.hypot(law.scales, size * np.sqrt(added)), df=df)
 
 

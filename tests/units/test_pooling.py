@@ -263,3 +263,13 @@ def test_stacked_series_are_cautioned_only_if_correlated_within(phi):
     data = stacked(lfilter([1], [1, -phi], np.random.default_rng(10).normal(size=(6, 40))))
     cautions = polycp.fit("y ~ t", data, fixed="C(id)", changepoints=[20]).cautions
     assert any("unit='id'" in text for text in cautions) == bool(phi)
+
+
+def test_a_vague_model_of_the_noise_does_not_hide_how_slopes_differ():
+    rng, t = np.random.default_rng(3), np.arange(30)
+    logs = rng.normal(4, 0.2, (12, 1)) + np.linspace(-0.03, 0.03, 12)[:, None] * (t - 15)
+    y = rng.poisson(np.exp(logs))
+    data = {"id": np.repeat(range(12), 30), "t": np.tile(t, 12), "y": y.ravel()}
+    result = polycp.fit("y ~ t", data, unit="id", family="poisson", changepoints=[])
+    own = np.polyfit(t, np.log(y.T), 1)[0].std(ddof=1) / np.sqrt(12)
+    assert result.tidy(adjust=True)["std_error"].iloc[1] > 0.9 * own

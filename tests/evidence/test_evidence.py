@@ -143,6 +143,12 @@ def test_a_few_faint_steps_do_not_hide_many_plain_ones(fit):
     assert result.n_changepoints <= 31
 
 
+def test_joined_knots_that_are_only_drawn_are_not_needless(fit):
+    trend = np.interp(ROWS, [0, 30, 60, 90, 120], [0, 3, 0, 3, 0])
+    fits = [fit(trend + noise(120, random_state=seed), continuity=0) for seed in range(8)]
+    assert max(result.n_changepoints for result in fits) == 3
+
+
 def test_a_decisive_change_has_the_p_value_that_is_printed(fit):
     result = fit(noise(4000) + 12 * (np.arange(4000) >= 1500), 0)
     assert is_decisive(result._analysis, 0)

@@ -265,11 +265,11 @@ def test_stacked_series_are_cautioned_only_if_correlated_within(phi):
     assert any("unit='id'" in text for text in cautions) == bool(phi)
 
 
-def test_a_vague_model_of_the_noise_does_not_hide_how_slopes_differ():
-    rng, t = np.random.default_rng(3), np.arange(30)
-    logs = rng.normal(4, 0.2, (12, 1)) + np.linspace(-0.03, 0.03, 12)[:, None] * (t - 15)
-    y = rng.poisson(np.exp(logs))
+@pytest.mark.parametrize("seed", range(6))
+def test_a_vague_model_of_the_noise_does_not_hide_how_slopes_differ(seed):
+    rng, t = np.random.default_rng(seed), np.arange(30)
+    slopes = np.linspace(-0.05, 0.05, 12)
+    y = rng.poisson(np.exp(2 + slopes[:, None] * (t - 15)))
     data = {"id": np.repeat(range(12), 30), "t": np.tile(t, 12), "y": y.ravel()}
     result = polycp.fit("y ~ t", data, unit="id", family="poisson", changepoints=[])
-    own = np.polyfit(t, np.log(y.T), 1)[0].std(ddof=1) / np.sqrt(12)
-    assert result.tidy(adjust=True)["std_error"].iloc[1] > 0.9 * own
+    assert result.tidy(adjust=True)["std_error"].iloc[1] > 0.8 * slopes.std(ddof=1) / np.sqrt(12)

@@ -66,13 +66,14 @@ def under_independence(solver: Solver, proposal: Tests) -> Trend | None:
     trend, coefficients, score, _ = max(found, key=lambda each: each[2])
     is_plausible = score - max(each[3] for each in found) >= math.log(PLAUSIBLE)
     has_rows = trend.joined or solver.sample.n >= _ROWS_EACH * coefficients * (trend.count + 1)
-    return _tested(setting, trend) if is_plausible and has_rows else None
+    return _tested(solver, setting, trend) if is_plausible and has_rows else None
 
 
-def _tested(setting: Setting, trend: Trend) -> Trend:
+def _tested(solver: Solver, setting: Setting, trend: Trend) -> Trend:
     """Drop, weakest first, the changes that independent noise explains with ease; keep one."""
     alone = replace(setting, admitted=(INDEPENDENT,), tried=(INDEPENDENT,))
-    while 1 < trend.count <= MOST_CHANGES and not trend.joined:
+    while 1 < trend.count <= MOST_CHANGES:
+        trend = as_tested(setting, solver.placed(trend.knots)) if trend.joined else trend
         tests = Tests(alone, trend)
         p = np.array([tests.of(k).evidence.p_value for k in range(trend.count)])
         if p.max() <= _NEEDLESS:

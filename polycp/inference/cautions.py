@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from polycp.evidence import LEVEL
 from polycp.inference.analysis import Analysis, remembered
 from polycp.inference.changes import changes, price_splits
 from polycp.inference.coefficients import of_jump, of_segment
 from polycp.inference.contrast import contrast
 from polycp.inference.deviance import Finding, family_findings
 from polycp.inference.effects import Counterfactual
-from polycp.inference.significance import evidence_of
+from polycp.inference.significance import printed_p_value
 from polycp.inference.stacked import unnamed_units
 from polycp.inference.variance import local_variance
 from polycp.noise import INDEPENDENT, Posterior
@@ -236,7 +237,7 @@ def _unclear_size(analysis: Analysis) -> Iterator[Finding]:
         return
     rows = []
     for k in range(count):
-        if evidence_of(analysis, k).confirmed:
+        if printed_p_value(analysis, k) <= LEVEL:
             p_values = contrast(analysis, of_jump(analysis, k), 0.95, adjust=True).p_value
             if (p_values >= 0.05).any() and not (p_values < 0.05).any():
                 rows.append(int(analysis.indices[k]))

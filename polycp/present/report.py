@@ -28,6 +28,8 @@ from polycp.progress import Progress, progress_bar
 # The penalty path needs further searches, which are quick up to this many rows; and up to that
 # many for lines that are joined or have a link.
 _MOST_PATH_ROWS, _MOST_SLOW_PATH_ROWS = 5000, 100
+# The test for any change is slow above this many rows, and idle beside a change beyond doubt.
+_MOST_TEST_ROWS = 20_000
 # With few groups, their table stands near the top and not at the end.
 _FEW_GROUPS, _MOST_GROUPS, _MOST_PANELS = 40, 1000, 12
 
@@ -47,8 +49,8 @@ def write_report(
     if comparison is not None:
         criterion_of(comparison)
     with progress_bar(progress, "Reporting") as advance:
-        test = None
-        if not (view.known and view.count):
+        test, is_settled = None, len(view.arguable) < len(view.shown_changes)
+        if not ((view.known and view.count) or (is_settled and view.sample.n > _MOST_TEST_ROWS)):
             test = any_change_test(view.analysis)
         front, rest = list(_front(view, test)), []
         for block in chain(_results(view, comparison), _appendix(view, test)):

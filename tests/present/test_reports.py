@@ -209,3 +209,12 @@ def test_the_example_reports_are_those_that_their_command_makes(tmp_path, blank_
     for path in stored:
         headline = re.search(r"Finding (.*?\.) ", text_of(made[path.name]))[1]
         assert headline in text_of(path), "run python -m reports.build"
+
+
+@pytest.mark.parametrize(("step", "is_tested"), [(5, False), (0, True)])
+def test_a_long_report_tests_for_any_change_only_if_that_is_in_doubt(tmp_path, step, is_tested):
+    t = np.arange(20_001)
+    data = {"t": t, "y": 4 * step * (t > 9000) + polycp.simulate.noise(len(t))}
+    result = polycp.fit("y ~ poly(t, 0)", data, penalty=100)
+    page = result.report(tmp_path / "long.html").read_text("utf-8")
+    assert ("Tests for any change" in page) == is_tested

@@ -171,7 +171,7 @@ def at_scale() -> None:
 def near_ties() -> None:
     """Time the series on which thousands of positions nearly tie, at two lengths."""
     cases: dict[str, tuple[int, int, str, int, dict[str, Any]]] = {
-        "line with 14 kinks, default": (MILLION, 1, "kinks", 14, {"penalty": "auto"}),
+        "line with 14 kinks, default": (100_000, 1, "kinks", 14, {"penalty": "auto"}),
         "line with 14 kinks": (MILLION, 1, "kinks", 14, {}),
         "cubic on a sine": (50_000, 3, "sine", 5, {}),
         "cubic, n_changepoints=7 of 5": (50_000, 3, "jumps", 5, {"n_changepoints": 7}),

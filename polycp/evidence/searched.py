@@ -12,8 +12,8 @@ from polycp.noise.gls import log_sum
 from polycp.sample import Bools
 from polycp.trend import NO_CHANGE, Trend
 
-#: Changes are tested together in runs of at most this many, and of at most so many coefficients.
-MOST_CHANGES, _MOST_COLUMNS = 12, 60
+#: Changes are tested together in runs of at most this many, coefficients and rows; but three may.
+MOST_CHANGES, _MOST_COLUMNS, _MOST_ROWS = 12, 60, 20_000
 
 
 class Tests:
@@ -21,7 +21,9 @@ class Tests:
 
     def __init__(self, setting: Setting, trend: Trend) -> None:
         self.setting, self.trend = setting, trend
-        most = min(max(_MOST_COLUMNS // max(setting.sample.n_coefficients, 1), 3), MOST_CHANGES)
+        by_columns = _MOST_COLUMNS // max(setting.sample.n_coefficients, 1)
+        by_rows = _MOST_ROWS * (trend.count + 1) // setting.sample.n
+        most = min(max(min(by_columns, by_rows), 3), MOST_CHANGES)
         self._groups = np.array_split(np.arange(trend.count), max(-(-trend.count // most), 1))
         self._runs: dict[int, Stretch] = {}
         self.decisive: frozenset[int] = frozenset()

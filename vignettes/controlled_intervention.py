@@ -81,4 +81,4 @@ assert without["conf_high"] - without["conf_low"] > 3 * (lasting["conf_high"] - 
 
 # %% [markdown]
 # The intervals allow for hospitals that respond differently, so they are for the mean effect in
-# hospitals like these. [Several units](../docs/units.md) has the method and its error rates.
+# hospitals like these. [Several units](../docs/units.md) has the method.

@@ -99,4 +99,4 @@ result.forecast(3)[["mean", "obs_ci_lower", "obs_ci_upper"]].round()
 
 # %% [markdown]
 # For small counts, add [`family="poisson"`](../docs/counts.md). If the effect can only build up
-# gradually, add `continuity=0`. [Effects](../docs/effects.md) has the method and its coverage.
+# gradually, add `continuity=0`. [Effects](../docs/effects.md) has the method.

@@ -55,9 +55,8 @@ def describe(
 def under_independence(solver: Solver, proposal: Tests) -> Trend | None:
     """Return the changes that independent noise supports, if it is plausible with them."""
     found, setting = [proposal.under_independence()], proposal.setting
-    if solver.lowers_degrees and found[0][2] - found[0][3] > -_HOPELESS * (
-        1 + proposal.trend.count // MOST_CHANGES
-    ):
+    runs = 1 + proposal.trend.count // MOST_CHANGES
+    if solver.lowers_degrees and found[0][2] - found[0][3] > -_HOPELESS * runs:
         # Pieces of mixed degree can hide that constants would do throughout.
         flat = solver.for_sample(replace(solver.sample, degree=0))
         steps = as_tested(setting, flat.at(bic_level(flat)).trend)

@@ -12,7 +12,8 @@ from polycp.noise.gls import log_sum
 from polycp.sample import Bools
 from polycp.trend import NO_CHANGE, Trend
 
-#: Changes are tested together in runs of at most this many, coefficients and rows; but three may.
+#: Changes are tested together in runs of at most this many. Too many coefficients or rows shorten
+#: a run, but not below three changes.
 MOST_CHANGES, _MOST_COLUMNS, _MOST_ROWS = 12, 60, 20_000
 
 

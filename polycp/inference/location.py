@@ -11,13 +11,13 @@ from polycp.inference.analysis import Analysis
 from polycp.noise import GLS
 from polycp.noise.gls import log_sum, normalised
 from polycp.sample import Floats, Ints
+from polycp.screening.scale import OVERSHOOT
 from polycp.trend import NO_CHANGE, Run, fit_trend
 
 # The one calibrated constant: see `effective_tries`, and benchmarks/inference/calibration.py.
 _REFIT = 2.6
-# The 95% cut-off for two tries, and Siegmund's mean overshoot of a Gaussian random walk.
+# The 95% cut-off for two tries.
 _LIMIT_CUTOFF = 7.35
-_OVERSHOOT = 0.583
 _MOST_MODELS = 12
 
 
@@ -115,4 +115,4 @@ def effective_tries(order: int, n_coefficients: int, gain: float, spacing: int) 
     refit = _REFIT * math.sqrt(max(n_coefficients - 1, 0)) * share
     # At most this many rows lie between the estimate and where the ratio reaches the cut-off.
     rows = spacing * share * _LIMIT_CUTOFF**power
-    return 2.0 * math.exp(refit - _OVERSHOOT * math.sqrt(min(_LIMIT_CUTOFF / rows, 1.0)))
+    return 2.0 * math.exp(refit - OVERSHOOT * math.sqrt(min(_LIMIT_CUTOFF / rows, 1.0)))

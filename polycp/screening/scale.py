@@ -19,8 +19,8 @@ LEAST_STRETCH = 12
 _TIED = 0.02
 # A long series is searched at about this many places, and the changes then move to their rows.
 _MOST_PLACES = 15_000
-# Siegmund's correction, for a statistic that is seen only at whole rows.
-_OVERSHOOT = 0.583
+#: Siegmund's correction, for a statistic that is seen only at whole rows.
+OVERSHOOT = 0.583
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +137,7 @@ def _p_value(sizes: Floats, cuts: Ints, own: int, redundancy: float) -> float:
     squares, v = _scores(sizes), cuts * (len(sizes) - cuts) / len(sizes)
     gain = _gains(squares[:own].sum(), own, squares.sum(), len(sizes)) / redundancy
     b = math.sqrt(max(float(gain), 1.0))
-    crossings = b * (np.exp(-_OVERSHOOT * b / np.sqrt(v)) / v).sum() + 2 / b
+    crossings = b * (np.exp(-OVERSHOOT * b / np.sqrt(v)) / v).sum() + 2 / b
     return float(crossings * math.exp(-(b**2) / 2) / math.sqrt(2 * math.pi))
 
 
